@@ -13,12 +13,12 @@ import esbuild from 'esbuild'
 const ROOT = path.join(import.meta.dirname, '..')
 const DIST = path.join(ROOT, 'dist')
 const LIBRARIES = {
-  index: 'index',
-  builder: 'builder/index',
-  migrate: 'migrate/index',
+  index: 'entries/index',
+  builder: 'entries/builder',
+  migrate: 'entries/migrate',
   otel: 'otel/index',
 }
-const COMMAND = { cli: 'cli/main' }
+const COMMAND = { cli: 'entries/cli' }
 
 function write(file, text, mode) {
   fs.mkdirSync(path.dirname(path.join(DIST, file)), { recursive: true })

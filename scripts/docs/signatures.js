@@ -3,7 +3,7 @@ import path from 'node:path'
 import ts from 'typescript'
 
 const ROOT = path.join(import.meta.dirname, '../..')
-export const ENTRY = path.join(ROOT, 'src/builder/index.ts')
+export const ENTRY = path.join(ROOT, 'src/entries/builder.ts')
 const { options } = ts.getParsedCommandLineOfConfigFile(
   path.join(ROOT, 'tsconfig.json'),
   {},

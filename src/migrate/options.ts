@@ -7,8 +7,8 @@ import {
   rules,
   wholeNumber,
   type Rule,
-} from '../connect/option-rules.js'
-import type { Connector } from '../connect/session.js'
+} from '../connect/config/option-rules.js'
+import type { Connector } from '../connect/api/session.js'
 import { refuseOtherCopy } from '../copies.js'
 import { DbError } from '../errors.js'
 

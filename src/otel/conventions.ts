@@ -1,9 +1,9 @@
 import type { Attributes, Histogram, Meter } from '@opentelemetry/api'
 import { inspect } from 'node:util'
 import { dialectFor } from '../builder/dialects/index.js'
-import { tokenize } from '../builder/sql-tokens.js'
+import { tokenize } from '../sql/tokens.js'
 import { JsonText } from '../codecs/json.js'
-import type { EventSource, QueryInfo } from '../connect/observe-events.js'
+import type { EventSource, QueryInfo } from '../connect/api/events.js'
 import { DbError } from '../errors.js'
 
 /** An engine that is not here has the same name in the conventions. */

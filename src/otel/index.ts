@@ -1,5 +1,5 @@
 import { metrics, trace, type MeterProvider, type TracerProvider } from '@opentelemetry/api'
-import { checkGroup, rules, type Rule } from '../connect/option-rules.js'
+import { checkGroup, rules, type Rule } from '../connect/config/option-rules.js'
 import { DbError } from '../errors.js'
 import { measurePools } from './pools.js'
 import { traceQueries, traceTransactions } from './spans.js'

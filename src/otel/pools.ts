@@ -1,6 +1,6 @@
 import type { BatchObservableResult, Histogram, Meter } from '@opentelemetry/api'
-import { poolChannel } from '../connect/observe-channels.js'
-import type { PoolEvent, PoolInfo } from '../connect/observe-events.js'
+import { poolChannel } from '../connect/observe/channels.js'
+import type { PoolEvent, PoolInfo } from '../connect/api/events.js'
 import { durationHistogram } from './conventions.js'
 
 const PREFIX = 'db.client.connection'

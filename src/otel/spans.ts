@@ -13,8 +13,8 @@ import {
   transactionWrappers,
   type QueryMessage,
   type TransactionWrapper,
-} from '../connect/observe-channels.js'
-import type { QueryInfo } from '../connect/observe-events.js'
+} from '../connect/observe/channels.js'
+import type { QueryInfo } from '../connect/api/events.js'
 import { DbError } from '../errors.js'
 import {
   durationHistogram,

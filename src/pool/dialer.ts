@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks'
-import type { Driver, ServerInfo } from '../drivers/driver.js'
+import type { Driver, ServerInfo } from '../engines/driver.js'
 import { DbError, messageOf } from '../errors.js'
 import { backoffMs, clearTimeout, now, setTimeout, wallClock } from '../timing.js'
 import { PooledConnection } from './pooled-connection.js'

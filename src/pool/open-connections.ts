@@ -1,4 +1,4 @@
-import type { Driver } from '../drivers/driver.js'
+import type { Driver } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import { clearTimeout, ignore, now, setTimeout, wallClock, withDeadline } from '../timing.js'
 import { Dialer } from './dialer.js'

@@ -1,4 +1,4 @@
-import type { Driver, MaybePromise, Request, Result, ServerInfo } from '../drivers/driver.js'
+import type { Driver, MaybePromise, Request, Result, ServerInfo } from '../engines/driver.js'
 import { amend, DbError } from '../errors.js'
 import { clearTimeout, LONGEST_TIMER_MS, now, setTimeout, settlesWithin } from '../timing.js'
 import { closedError, strayTransactionError } from './errors.js'

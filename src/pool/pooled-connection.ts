@@ -1,4 +1,4 @@
-import type { Connection, MaybePromise, Request, Result } from '../drivers/driver.js'
+import type { Connection, MaybePromise, Request, Result } from '../engines/driver.js'
 import { amend, DbError } from '../errors.js'
 import { clearTimeout, setTimeout, settlesWithin, wallClock, withDeadline } from '../timing.js'
 import { timedOut, type Interrupt } from './interrupt.js'

@@ -1,4 +1,4 @@
-import type { Connection, MaybePromise, Request, Result } from '../drivers/driver.js'
+import type { Connection, MaybePromise, Request, Result } from '../engines/driver.js'
 import { amend, DbError } from '../errors.js'
 import { clearTimeout, endOfTurn, now, setImmediate, setTimeout, settlesWithin } from '../timing.js'
 import type { PooledConnection, Work } from './pooled-connection.js'

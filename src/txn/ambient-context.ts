@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { MaybePromise } from '../drivers/driver.js'
+import type { MaybePromise } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import { Pool } from '../pool/pool.js'
 import type { Scope } from './scope.js'

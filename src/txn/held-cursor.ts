@@ -1,4 +1,4 @@
-import type { Cursor, Request } from '../drivers/driver.js'
+import type { Cursor, Request } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import { Pool } from '../pool/pool.js'

@@ -1,4 +1,4 @@
-import type { MaybePromise } from '../drivers/driver.js'
+import type { MaybePromise } from '../engines/driver.js'
 import { CallStack } from './call-stack.js'
 import type { Scope } from './scope.js'
 

@@ -1,4 +1,4 @@
-import type { CommitOutcome, Connection } from '../drivers/driver.js'
+import type { CommitOutcome, Connection } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import type { Pool } from '../pool/pool.js'
 import { now, sleep } from '../timing.js'

@@ -1,4 +1,4 @@
-import type { Connection, Request, Result } from '../drivers/driver.js'
+import type { Connection, Request, Result } from '../engines/driver.js'
 import type { Interrupt } from '../pool/interrupt.js'
 
 const ROW_OPERATIONS = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'REPLACE', 'MERGE'])

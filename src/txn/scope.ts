@@ -1,4 +1,4 @@
-import type { MaybePromise, Request, Result } from '../drivers/driver.js'
+import type { MaybePromise, Request, Result } from '../engines/driver.js'
 import { amend, DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'

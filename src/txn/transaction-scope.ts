@@ -1,4 +1,4 @@
-import type { TransactionMode } from '../drivers/driver.js'
+import type { TransactionMode } from '../engines/driver.js'
 import { amend, DbError, messageOf } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'

@@ -1,4 +1,4 @@
-import type { Connection, Isolation, TransactionMode } from '../drivers/driver.js'
+import type { Connection, Isolation, TransactionMode } from '../engines/driver.js'
 import { amend, DbError, type DbErrorCode, type DbWarning, hookFailed } from '../errors.js'
 
 /** A function to call once a transaction's fate is known. */

@@ -1,4 +1,4 @@
-import type { Request, Result } from '../drivers/driver.js'
+import type { Request, Result } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import { clearTimeout, setTimeout } from '../timing.js'

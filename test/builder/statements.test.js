@@ -1,8 +1,8 @@
 // What the drivers are told about a statement. Users never see it, so this goes below the public API.
 import t from 'tap'
-import { compileQuery } from '../../dist/builder/compile.js'
+import { compileQuery } from '../../dist/builder/compile/compile.js'
 import { dialectFor } from '../../dist/builder/dialects/index.js'
-import { col, fn, param, sql, table } from '../../dist/builder/index.js'
+import { col, fn, param, sql, table } from '../../dist/entries/builder.js'
 
 const item = table('item', {
   id: col.integer().primaryKey().identity(),

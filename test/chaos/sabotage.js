@@ -62,13 +62,13 @@ const BREAKS = {
   ],
   'statements behind a deadlock commit by themselves': [
     chaos('mysql'),
-    'drivers/mysql/transaction',
+    'engines/mysql/driver/statements/transaction',
     'commands.unshift(AUTOCOMMIT_OFF)',
     '',
   ],
   'repeated keys are updated together': [
     BULK,
-    'drivers/postgres/bulk-send',
+    'engines/postgres/driver/bulk/chunk-sender',
     'strategy.distinct.length > 0',
     'false',
   ],

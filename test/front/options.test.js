@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { connect } from 'sqlkeel'
 import tap from 'tap'
-import { resolveConfig } from '../../dist/connect/config.js'
+import { resolveConfig } from '../../dist/connect/config/config.js'
 import { eachEngine } from '../support/engines.js'
 
 const MEMORY = 'sqlite::memory:'

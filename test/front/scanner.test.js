@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import t from 'tap'
 import { dialectFor } from '../../dist/builder/dialects/index.js'
-import { classify, nestsChange } from '../../dist/builder/sql-text.js'
-import { compileText } from '../../dist/connect/raw-sql.js'
+import { classify, nestsChange } from '../../dist/sql/classify.js'
+import { compileText } from '../../dist/connect/run/raw-sql.js'
 import { DbError } from '../../dist/errors.js'
 
 const DIALECTS = ['postgres', 'mariadb', 'sqlite'].map((engine) => dialectFor(engine))

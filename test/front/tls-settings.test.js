@@ -1,7 +1,7 @@
 // How TLS settings merge. Handshakes with real servers are tested beside each driver.
 import t from 'tap'
-import { parseUrl } from '../../dist/connect/url.js'
-import { planTls } from '../../dist/drivers/tls.js'
+import { parseUrl } from '../../dist/connect/config/url.js'
+import { planTls } from '../../dist/engines/shared/tls.js'
 import { setEnvironment } from './support.js'
 
 const dir = t.testdir({ 'ca.pem': 'the CA', 'cert.pem': 'the certificate', 'key.pem': 'the key' })

@@ -1,7 +1,7 @@
 // These go to the parser itself: through connect(), a misread URL would dial a stranger's host.
 import fc from 'fast-check'
 import t from 'tap'
-import { parseUrl } from '../../dist/connect/url.js'
+import { parseUrl } from '../../dist/connect/config/url.js'
 import { DbError } from '../../dist/errors.js'
 import { everythingIn } from './support.js'
 

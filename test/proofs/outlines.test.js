@@ -13,12 +13,12 @@ import {
   param,
   sql,
   table,
-} from '../../dist/builder/index.js'
+} from '../../dist/entries/builder.js'
 import t from 'tap'
-import { compileAfresh, compileQuery } from '../../dist/builder/compile.js'
+import { compileAfresh, compileQuery } from '../../dist/builder/compile/compile.js'
 import { dialectFor } from '../../dist/builder/dialects/index.js'
-import { outlinesOf } from '../../dist/builder/outlines.js'
-import { nodeOf } from '../../dist/builder/query.js'
+import { outlinesOf } from '../../dist/builder/compile/outlines.js'
+import { nodeOf } from '../../dist/builder/tree/query.js'
 import { diceFrom } from './dice.js'
 
 const columns = {

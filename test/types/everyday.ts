@@ -1,5 +1,5 @@
 import { col, fn, inSchema, param, table } from 'sqlkeel'
-import type { Handling } from '../../dist/builder/outlines.js'
+import type { Handling } from '../../dist/builder/compile/outlines.js'
 import { author, book, db, params, rows } from './tables.js'
 
 const wrote = book.c.authorId.eq(author.c.id)

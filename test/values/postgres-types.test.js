@@ -1,5 +1,5 @@
 import { col, Interval, json, Range, table } from 'sqlkeel'
-import { BUILT_IN } from '../../dist/codecs/postgres/built-in.js'
+import { BUILT_IN } from '../../dist/engines/postgres/codecs/built-in.js'
 import { eachEngine } from '../support/engines.js'
 import { sameValues } from './harness.js'
 

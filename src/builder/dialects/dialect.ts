@@ -1,6 +1,6 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { StoredForm } from '../../codecs/stored-timestamp.js'
-import type { AggregateNode, BoundNode, OperatorNode } from '../node.js'
+import type { AggregateNode, BoundNode, OperatorNode } from '../tree/node.js'
 import type { Operator } from './standard.js'
 
 /** How a dialect's text divides into code, strings, names and comments. */

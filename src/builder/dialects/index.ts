@@ -1,11 +1,11 @@
 import { DbError } from '../../errors.js'
-import { oracle, sqlserver } from './compile-only.js'
+import { oracle, sqlserver } from '../../engines/compile-only/dialects.js'
 import { derive } from './define.js'
 import type { DialectOptions } from './define.js'
 import type { Dialect } from './dialect.js'
-import { mariadb, mysql } from './mysql.js'
-import { postgres } from './postgres.js'
-import { sqlite } from './sqlite.js'
+import { mariadb, mysql } from '../../engines/mysql/dialect/dialect.js'
+import { postgres } from '../../engines/postgres/dialect/dialect.js'
+import { sqlite } from '../../engines/sqlite/dialect/dialect.js'
 import { standard } from './standard.js'
 
 /** The built-in dialects. `'sqlserver'` and `'oracle'` only compile: no Connector runs them. */

@@ -3,7 +3,7 @@ import { DbError } from '../../errors.js'
 import { formatTimestamp } from '../../codecs/timestamp.js'
 import { JsonText } from '../../codecs/json.js'
 import { numberClass } from '../expressions/value-types.js'
-import type { OperatorNode } from '../node.js'
+import type { OperatorNode } from '../tree/node.js'
 import type { Dialect, Feature, Form, Page, Warn } from './dialect.js'
 
 /** The type of an operator's first argument, under any domain. */

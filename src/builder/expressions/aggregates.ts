@@ -1,6 +1,6 @@
 import type { ColumnType } from '../../codecs/column-type.js'
-import type { AggregateNode, Expression } from '../node.js'
-import type { NoParams } from '../query.js'
+import type { AggregateNode, Expression } from '../tree/node.js'
+import type { NoParams } from '../tree/query.js'
 import type {
   AnyFragment,
   Computed,
@@ -10,7 +10,7 @@ import type {
   Operand,
   ParamsOf,
   ValueOf,
-} from '../types.js'
+} from '../tree/types.js'
 import { Expr, treeOf } from './expr.js'
 import type { Ordering } from './expr.js'
 import {

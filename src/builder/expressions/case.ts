@@ -1,5 +1,12 @@
-import type { Expression } from '../node.js'
-import type { AnyInput, ConditionInput, Operand, ParamsOf, SourcesOf, ValueOf } from '../types.js'
+import type { Expression } from '../tree/node.js'
+import type {
+  AnyInput,
+  ConditionInput,
+  Operand,
+  ParamsOf,
+  SourcesOf,
+  ValueOf,
+} from '../tree/types.js'
 import { expr } from './expr.js'
 import type { Expr } from './expr.js'
 import { condition } from './nodes.js'

@@ -1,5 +1,5 @@
-import { Built } from '../query.js'
-import type { ConditionInput, Param, ParamsOf } from '../types.js'
+import { Built } from '../tree/query.js'
+import type { ConditionInput, Param, ParamsOf } from '../tree/types.js'
 import { expr } from './expr.js'
 import type { Expr, Condition } from './expr.js'
 import { bound, checkName, condition, operation, selectNode } from './nodes.js'

@@ -8,7 +8,7 @@ import type {
   ParamsOf,
   SourcesOf,
   ValueOf,
-} from '../types.js'
+} from '../tree/types.js'
 import type { Condition, Expr } from './expr.js'
 import type { DurationUnit } from './operations.js'
 

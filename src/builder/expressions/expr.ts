@@ -1,11 +1,11 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { refuseOtherCopy } from '../../copies.js'
 import type { Operator } from '../dialects/standard.js'
-import type { Expression, OrderNode } from '../node.js'
-import { Built, nodeOf } from '../query.js'
-import type { NoParams } from '../query.js'
-import { ColumnDefinition } from '../schema/column-definition.js'
-import type { Input, NullOf, Numeric, Operand, ParamsOf } from '../types.js'
+import type { Expression, OrderNode } from '../tree/node.js'
+import { Built, nodeOf } from '../tree/query.js'
+import type { NoParams } from '../tree/query.js'
+import { ColumnDefinition } from '../columns/column-definition.js'
+import type { Input, NullOf, Numeric, Operand, ParamsOf } from '../tree/types.js'
 import type {
   Calculated,
   Compared,

@@ -1,8 +1,8 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import type { Operator } from '../dialects/standard.js'
-import { nodeOf } from '../query.js'
-import type { NoParams } from '../query.js'
-import type { ColumnDefinition } from '../schema/column-definition.js'
+import { nodeOf } from '../tree/query.js'
+import type { NoParams } from '../tree/query.js'
+import type { ColumnDefinition } from '../columns/column-definition.js'
 import type {
   AnyFragment,
   AnyInput,
@@ -15,7 +15,7 @@ import type {
   ParamsOf,
   SourcesOf,
   ValueOf,
-} from '../types.js'
+} from '../tree/types.js'
 import { aggregate, aggregates } from './aggregates.js'
 import type { Aggregate } from './aggregates.js'
 import { Case, type Choice } from './case.js'

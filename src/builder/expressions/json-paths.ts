@@ -1,6 +1,6 @@
 import { baseOf } from '../../codecs/column-type.js'
-import type { Expression } from '../node.js'
-import { nodeOf } from '../query.js'
+import type { Expression } from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
 import { badQuery, bound, operand, operation } from './nodes.js'
 import { caseNode } from './operations.js'
 import { standardForm } from './standard-form.js'

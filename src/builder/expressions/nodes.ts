@@ -12,8 +12,8 @@ import type {
   OrderNode,
   SelectNode,
   SyntaxNode,
-} from '../node.js'
-import { nodeOf } from '../query.js'
+} from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
 import { TYPES, typeOfValue } from './value-types.js'
 
 /** An empty list, shared. */

@@ -1,8 +1,8 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import type { Operator } from '../dialects/standard.js'
-import type { Expression, OperatorNode, RawNode, SelectNode } from '../node.js'
+import type { Expression, OperatorNode, RawNode, SelectNode } from '../tree/node.js'
 import { withNodes } from '../queries/projection.js'
-import { nodeOf } from '../query.js'
+import { nodeOf } from '../tree/query.js'
 import {
   badQuery,
   bound,

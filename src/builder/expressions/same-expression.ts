@@ -1,4 +1,4 @@
-import type { Node } from '../node.js'
+import type { Node } from '../tree/node.js'
 import { sameType } from './value-types.js'
 
 function sameValue(a: unknown, b: unknown): boolean {

@@ -1,6 +1,6 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import type { Operator } from '../dialects/standard.js'
-import type { Expression } from '../node.js'
+import type { Expression } from '../tree/node.js'
 import { bound, operation } from './nodes.js'
 import { plainType } from './value-types.js'
 

@@ -1,8 +1,8 @@
 import { type ColumnType, ComputedValue } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
 import { badQuery, bound, operand } from '../expressions/nodes.js'
-import type { Assignment, ColumnNode, ObjectNode, SourceNode } from '../node.js'
-import { nodeOf } from '../query.js'
+import type { Assignment, ColumnNode, ObjectNode, SourceNode } from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
 import { isKeyed, lookUp } from './selection.js'
 
 // Turns the objects given to insert() and update() into assignments.

@@ -9,9 +9,9 @@ import {
   rowCount,
   syntax,
 } from '../expressions/nodes.js'
-import type { Assignment, ChangeNode, Expression, SourceNode } from '../node.js'
-import { nodeOf } from '../query.js'
-import type { ConditionInput, Input, Leaves, ParamsOf, Selected, Selection } from '../types.js'
+import type { Assignment, ChangeNode, Expression, SourceNode } from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
+import type { ConditionInput, Input, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'
 import { Runnable } from './runnable.js'
 import { listOf } from './selection.js'
 import { sourceOf } from './source.js'

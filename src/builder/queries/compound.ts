@@ -2,8 +2,8 @@ import { badQuery, operation } from '../expressions/nodes.js'
 import { commonType, widened } from '../expressions/operations.js'
 import { inOneForm, standardForm } from '../expressions/standard-form.js'
 import { sameType, TYPES } from '../expressions/value-types.js'
-import type { CompoundNode, Expression, Projection, SelectNode } from '../node.js'
-import { sameFields } from '../statement-pool.js'
+import type { CompoundNode, Expression, Projection, SelectNode } from '../tree/node.js'
+import { sameFields } from '../compile/statement-pool.js'
 import {
   bareCompound,
   selectFrom,

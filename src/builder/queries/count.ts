@@ -1,6 +1,6 @@
 import { literal, NONE } from '../expressions/nodes.js'
 import { TYPES } from '../expressions/value-types.js'
-import type { SelectNode } from '../node.js'
+import type { SelectNode } from '../tree/node.js'
 import { flatProjection, project, selectOf, subquerySource, UNDECLARED } from './projection.js'
 
 const COUNT = project([

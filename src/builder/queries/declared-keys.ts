@@ -1,6 +1,6 @@
-import type { ColumnNode, Node, SourceNode } from '../node.js'
-import { nodeOf } from '../query.js'
-import type { TableSpec } from '../schema/table-spec.js'
+import type { ColumnNode, Node, SourceNode } from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
+import type { TableSpec } from '../tree/table-spec.js'
 
 /** A unique constraint or an index, as a table's `constraints` option declares it. */
 export interface DeclaredKey {

@@ -1,7 +1,7 @@
 import { badQuery, checkName } from '../expressions/nodes.js'
-import type { InSchemaNode } from '../node.js'
-import { isQuery, nodeOf } from '../query.js'
-import type { Query } from '../query.js'
+import type { InSchemaNode } from '../tree/node.js'
+import { isQuery, nodeOf } from '../tree/query.js'
+import type { Query } from '../tree/query.js'
 import { Runnable } from './runnable.js'
 
 /**

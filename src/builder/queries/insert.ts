@@ -1,4 +1,4 @@
-import type { ShapeField } from '../../codecs/row-shape.js'
+import type { ShapeField } from '../../codecs/rows/row-shape.js'
 import { badQuery, conjoin, NONE } from '../expressions/nodes.js'
 import type {
   Assignment,
@@ -8,9 +8,9 @@ import type {
   SelectNode,
   SourceNode,
   TableOrigin,
-} from '../node.js'
-import { nodeOf } from '../query.js'
-import type { ConditionInput, Leaves, ParamsOf, Selected, Selection } from '../types.js'
+} from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
+import type { ConditionInput, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'
 import { assignments, insertAssignments, refuseComputedDefaults, withOnUpdate } from './assign.js'
 import { excludedOf, UNDECLARED } from './projection.js'
 import { Runnable } from './runnable.js'

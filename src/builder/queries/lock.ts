@@ -1,7 +1,7 @@
 import { badQuery } from '../expressions/nodes.js'
-import type { Lock, SelectNode, SourceNode } from '../node.js'
-import { nodeOf } from '../query.js'
-import { checkOptions } from '../schema/known-options.js'
+import type { Lock, SelectNode, SourceNode } from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
+import { checkOptions } from '../tree/known-options.js'
 import type { AnySource } from './source.js'
 
 /** What to do about a row that another transaction has locked. By default: wait. */

@@ -1,5 +1,5 @@
 import type { ColumnType } from '../../codecs/column-type.js'
-import type { RowShape, ShapeField } from '../../codecs/row-shape.js'
+import type { RowShape, ShapeField } from '../../codecs/rows/row-shape.js'
 import { badQuery, literal, NONE, operation, syntax } from '../expressions/nodes.js'
 import type {
   ColumnNode,
@@ -12,8 +12,8 @@ import type {
   Projection,
   SelectNode,
   SourceNode,
-} from '../node.js'
-import type { TableColumn } from '../schema/table-spec.js'
+} from '../tree/node.js'
+import type { TableColumn } from '../tree/table-spec.js'
 
 // Select lists, and the sources that are made of them. Both the builder and the emulations use them.
 

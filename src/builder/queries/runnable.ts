@@ -1,8 +1,8 @@
 import type { Dialect } from '../dialects/dialect.js'
 import type { DialectName } from '../dialects/index.js'
-import { describe } from '../inspect.js'
-import { Built } from '../query.js'
-import type { Query } from '../query.js'
+import { describe } from '../compile/inspect.js'
+import { Built } from '../tree/query.js'
+import type { Query } from '../tree/query.js'
 
 /** What every built query can do. */
 export class Runnable<out Row, in Params> extends Built implements Query<Row, Params> {

@@ -14,10 +14,10 @@ import {
   subquery,
 } from '../expressions/nodes.js'
 import { TYPES } from '../expressions/value-types.js'
-import type { CompoundNode, OrderNode, SelectNode, SourceNode, SubqueryNode } from '../node.js'
-import { nodeOf } from '../query.js'
-import type { NoParams } from '../query.js'
-import { derivedName } from '../schema/derived-name.js'
+import type { CompoundNode, OrderNode, SelectNode, SourceNode, SubqueryNode } from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
+import type { NoParams } from '../tree/query.js'
+import { derivedName } from '../tree/derived-name.js'
 import type {
   ConditionInput,
   Input,
@@ -26,7 +26,7 @@ import type {
   ParamsOf,
   Selected,
   Selection,
-} from '../types.js'
+} from '../tree/types.js'
 import { combine } from './compound.js'
 import { countOf } from './count.js'
 import { lockOf, type LockOptions, type LockWait } from './lock.js'

@@ -6,8 +6,8 @@ import type {
   ObjectNode,
   Projection,
   SourceNode,
-} from '../node.js'
-import { nodeOf } from '../query.js'
+} from '../tree/node.js'
+import { nodeOf } from '../tree/query.js'
 import { MAX_DEPTH } from '../render/writer.js'
 import { columnNode, everything, project } from './projection.js'
 

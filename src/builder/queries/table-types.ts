@@ -1,7 +1,7 @@
 import type { Column } from '../expressions/expr.js'
-import type { NoParams } from '../query.js'
-import type { ColumnDefinition, EmbeddedDefinition } from '../schema/column-definition.js'
-import type { Input, Merged, Needs, Param } from '../types.js'
+import type { NoParams } from '../tree/query.js'
+import type { ColumnDefinition, EmbeddedDefinition } from '../columns/column-definition.js'
+import type { Input, Merged, Needs, Param } from '../tree/types.js'
 
 // The shapes that follow from a table's definition. All of it is for the type checker alone.
 // `& {}` drops a shape's name, which the declaration files of users could not import.

@@ -1,7 +1,7 @@
 import { baseOf } from '../../codecs/column-type.js'
 import { operation } from '../expressions/nodes.js'
 import { isStandardInstant, standardForm, storedAlike } from '../expressions/standard-form.js'
-import type { Assignment, ColumnNode, Expression, Projection, SourceNode } from '../node.js'
+import type { Assignment, ColumnNode, Expression, Projection, SourceNode } from '../tree/node.js'
 import type { Feature } from '../dialects/dialect.js'
 import { flatProjection, selectOf } from '../queries/projection.js'
 import { writeProjection } from './select.js'

@@ -6,8 +6,8 @@ import type {
   InsertNode,
   SourceNode,
   TableOrigin,
-} from '../node.js'
-import type { BulkShape, BulkTable } from '../statement.js'
+} from '../tree/node.js'
+import type { BulkShape, BulkTable } from '../tree/statement.js'
 import { conflictIndex } from './conflict-index.js'
 import type { InsertText } from './insert.js'
 import { flatten } from './operators.js'

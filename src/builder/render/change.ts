@@ -9,7 +9,7 @@ import type {
   SelectNode,
   SourceNode,
   TableOrigin,
-} from '../node.js'
+} from '../tree/node.js'
 import { primaryKeyOf } from '../queries/declared-keys.js'
 import {
   columnNode,

@@ -1,6 +1,6 @@
-import type { ColumnNode, Conflict, Node, SourceNode } from '../node.js'
+import type { ColumnNode, Conflict, Node, SourceNode } from '../tree/node.js'
 import { areColumns, declaredKeys, uniqueKeysOf } from '../queries/declared-keys.js'
-import { tokenize } from '../sql-tokens.js'
+import { tokenize } from '../../sql/tokens.js'
 import type { Writer } from './writer.js'
 
 /** The SQL of part of an index, with each column as `write` gives it. */

@@ -1,7 +1,7 @@
 import { badQuery, literal, operation } from '../expressions/nodes.js'
 import { sameExpression } from '../expressions/same-expression.js'
 import { TYPES } from '../expressions/value-types.js'
-import type { ColumnNode, CompoundNode, Expression, OrderNode, SelectNode } from '../node.js'
+import type { ColumnNode, CompoundNode, Expression, OrderNode, SelectNode } from '../tree/node.js'
 import {
   flatProjection,
   selectFrom,

@@ -1,7 +1,7 @@
 import type { Dialect } from '../dialects/dialect.js'
 import { badQuery } from '../expressions/nodes.js'
 import { numberClass } from '../expressions/value-types.js'
-import { OTHER_KEY, SKIPPED } from '../markers.js'
+import { OTHER_KEY, SKIPPED } from '../tree/markers.js'
 import type {
   ColumnNode,
   Conflict,
@@ -9,7 +9,7 @@ import type {
   SelectNode,
   SourceNode,
   TableOrigin,
-} from '../node.js'
+} from '../tree/node.js'
 import { primaryKeyOf } from '../queries/declared-keys.js'
 import { excludedOf, selectFrom, subquerySource, withNodes } from '../queries/projection.js'
 import {

@@ -1,4 +1,4 @@
-import type { CompoundNode, Lock, Node, SelectNode, SourceNode } from '../node.js'
+import type { CompoundNode, Lock, Node, SelectNode, SourceNode } from '../tree/node.js'
 import { missingSources } from '../queries/selection.js'
 import { flatten } from './operators.js'
 import type { Writer } from './writer.js'

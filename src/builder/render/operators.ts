@@ -11,7 +11,7 @@ import type {
   OperatorNode,
   SelectNode,
   SubqueryNode,
-} from '../node.js'
+} from '../tree/node.js'
 import {
   bareCompound,
   keptWhole,

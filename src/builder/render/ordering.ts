@@ -1,5 +1,5 @@
 import { ranked } from '../expressions/operations.js'
-import type { Expression, OrderNode } from '../node.js'
+import type { Expression, OrderNode } from '../tree/node.js'
 import { sortKey } from './operators.js'
 import { writeNestedFragment } from './terms.js'
 import type { Writer } from './writer.js'

@@ -1,7 +1,7 @@
 import { badQuery } from '../expressions/nodes.js'
 import type { Operator } from '../dialects/standard.js'
 import { sameExpression } from '../expressions/same-expression.js'
-import type { Expression, Node, QueryNode, SyntaxNode } from '../node.js'
+import type { Expression, Node, QueryNode, SyntaxNode } from '../tree/node.js'
 import { writeAggregate } from './aggregate.js'
 import { writeChange } from './change.js'
 import { writeInsert } from './insert.js'

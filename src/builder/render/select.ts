@@ -1,6 +1,6 @@
 import { canonical } from '../expressions/operations.js'
 import { sameExpression } from '../expressions/same-expression.js'
-import type { CompoundNode, Expression, Projection, SelectNode } from '../node.js'
+import type { CompoundNode, Expression, Projection, SelectNode } from '../tree/node.js'
 import { bareCompound, selectFrom, subquerySource } from '../queries/projection.js'
 import { emulateSelect, numberCopies } from './distinct.js'
 import { prepareLock, writeLock } from './locks.js'

@@ -8,9 +8,9 @@ import type {
   SelectNode,
   SourceNode,
   TableOrigin,
-} from '../node.js'
+} from '../tree/node.js'
 import { bareCompound, keptWhole, MARKER, selectOf, UNDECLARED } from '../queries/projection.js'
-import type { TableSpec } from '../schema/table-spec.js'
+import type { TableSpec } from '../tree/table-spec.js'
 import { locking } from './locks.js'
 import { writeFragment } from './terms.js'
 import type { GuardedTarget, WithClause, Writer } from './writer.js'

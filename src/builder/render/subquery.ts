@@ -1,6 +1,6 @@
 import { badQuery, operation, syntax } from '../expressions/nodes.js'
 import { TYPES } from '../expressions/value-types.js'
-import type { Expression, PresenceNode, SelectNode, SubqueryNode } from '../node.js'
+import type { Expression, PresenceNode, SelectNode, SubqueryNode } from '../tree/node.js'
 import {
   bareCompound,
   flatProjection,

@@ -1,7 +1,7 @@
 import { DbError } from '../../errors.js'
 import { operation } from '../expressions/nodes.js'
 import { TYPES } from '../expressions/value-types.js'
-import type { ChangeNode, Expression, SelectNode, SourceNode, TableOrigin } from '../node.js'
+import type { ChangeNode, Expression, SelectNode, SourceNode, TableOrigin } from '../tree/node.js'
 import { primaryKeyOf } from '../queries/declared-keys.js'
 import {
   copySource,
@@ -10,7 +10,7 @@ import {
   selectFrom,
   subquerySource,
 } from '../queries/projection.js'
-import type { TableSpec } from '../schema/table-spec.js'
+import type { TableSpec } from '../tree/table-spec.js'
 import { flatten } from './operators.js'
 import { copyRows, isSameTable } from './source.js'
 import type { GuardedTarget, Writer } from './writer.js'

@@ -1,4 +1,4 @@
-import type { Node } from '../node.js'
+import type { Node } from '../tree/node.js'
 import type { Writer } from './writer.js'
 
 interface Hole {

@@ -1,11 +1,11 @@
-import { valueChecker } from '../../codecs/check-value.js'
+import { valueChecker } from '../../codecs/check/check-value.js'
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { getField } from '../../codecs/json.js'
 import { OWN_FORMS, OWN_STORAGE, type StoredForm } from '../../codecs/stored-timestamp.js'
 import { badQuery } from '../expressions/nodes.js'
 import { sameType } from '../expressions/value-types.js'
 import type { Dialect } from '../dialects/dialect.js'
-import type { BoundNode, ColumnNode, Expression, RawNode, SourceNode } from '../node.js'
+import type { BoundNode, ColumnNode, Expression, RawNode, SourceNode } from '../tree/node.js'
 import { fill } from './template.js'
 import type { Writer } from './writer.js'
 

@@ -9,9 +9,9 @@ import type {
   Node,
   QueryNode,
   SourceNode,
-} from '../node.js'
-import type { TableSpec } from '../schema/table-spec.js'
-import type { Slot, TimestampUses } from '../statement.js'
+} from '../tree/node.js'
+import type { TableSpec } from '../tree/table-spec.js'
+import type { Slot, TimestampUses } from '../tree/statement.js'
 
 /** How deep expressions and subqueries may nest. Chains of AND, OR and UNION do not nest. */
 export const MAX_DEPTH = 200

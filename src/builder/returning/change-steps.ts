@@ -1,13 +1,13 @@
 import { NONE } from '../expressions/nodes.js'
 import { cast } from '../expressions/operations.js'
 import { numberClass } from '../expressions/value-types.js'
-import type { ChangeNode, ColumnNode, Expression, Projection, SelectNode } from '../node.js'
+import type { ChangeNode, ColumnNode, Expression, Projection, SelectNode } from '../tree/node.js'
 import { primaryKeyOf } from '../queries/declared-keys.js'
 import { flatProjection, selectOf } from '../queries/projection.js'
 import { checkChange, deletesAsJoin, joinsAsExists } from '../render/change.js'
 import { allOf, byPrimaryKey, claimOf } from '../render/target.js'
 import type { Writer } from '../render/writer.js'
-import type { ChangeSteps } from '../statement.js'
+import type { ChangeSteps } from '../tree/statement.js'
 import { exactly, extended, FOR_UPDATE, locksKey, type StepWriter } from './step-writer.js'
 
 // An update or a delete with RETURNING: lock the rows, change them by their keys, and read them.

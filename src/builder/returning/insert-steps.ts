@@ -2,7 +2,7 @@ import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { NONE, operation, syntax } from '../expressions/nodes.js'
 import { sameExpression } from '../expressions/same-expression.js'
 import { TYPES } from '../expressions/value-types.js'
-import { COLLIDED } from '../markers.js'
+import { COLLIDED } from '../tree/markers.js'
 import type {
   ColumnNode,
   Conflict,
@@ -10,12 +10,12 @@ import type {
   InsertNode,
   Projection,
   SelectNode,
-} from '../node.js'
+} from '../tree/node.js'
 import { areColumns, uniqueKeysOf } from '../queries/declared-keys.js'
 import { flatProjection, selectOf, selectOver, withNodes } from '../queries/projection.js'
 import { conflictIndex } from '../render/conflict-index.js'
 import { allOf } from '../render/target.js'
-import type { InsertStep, InsertSteps, KeyedStep, Lookup, StepInput } from '../statement.js'
+import type { InsertStep, InsertSteps, KeyedStep, Lookup, StepInput } from '../tree/statement.js'
 import { exactly, exactType, FOR_UPDATE, type StepWriter } from './step-writer.js'
 
 // An insert with RETURNING: write the rows, and read them by a key that the insert gave or that the

@@ -1,13 +1,20 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import { compileOne, type Root } from '../compile-one.js'
+import { compileOne, type Root } from '../compile/compile-one.js'
 import { bound, operation, syntax } from '../expressions/nodes.js'
 import { TYPES } from '../expressions/value-types.js'
-import type { BoundNode, ColumnNode, Expression, Lock, Projection, SourceNode } from '../node.js'
+import type {
+  BoundNode,
+  ColumnNode,
+  Expression,
+  Lock,
+  Projection,
+  SourceNode,
+} from '../tree/node.js'
 import { flatProjection, selectOf } from '../queries/projection.js'
 import { Renderer } from '../render/renderer.js'
 import { allOf } from '../render/target.js'
 import { writePlaceholder } from '../render/terms.js'
-import type { KeyedStep, Lookup, Slot, Statement, Step, StepInput } from '../statement.js'
+import type { KeyedStep, Lookup, Slot, Statement, Step, StepInput } from '../tree/statement.js'
 
 // No name or literal holds a NUL, so these marks can be told from the user's placeholders and text.
 const INPUT = '\0input '

@@ -1,4 +1,4 @@
-import { displayName } from '../../catalog/description.js'
+import { displayName } from '../../schema/model/description.js'
 import type {
   ColumnDescription,
   ConstraintDescription,
@@ -6,9 +6,9 @@ import type {
   IndexDescription,
   TableDescription,
   TypeDescription,
-} from '../../catalog/description.js'
-import type { ColumnAspect, Difference, TableAspect } from '../compare/differences.js'
-import { domainCondition } from '../compare/types.js'
+} from '../../schema/model/description.js'
+import type { ColumnAspect, Difference, TableAspect } from '../../schema/compare/differences.js'
+import { domainCondition } from '../../schema/compare/types.js'
 
 /** One thing that `check` found. It is plain data, so it can be written as JSON. */
 export interface Finding {

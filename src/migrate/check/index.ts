@@ -1,10 +1,14 @@
 import { baseOf } from '../../codecs/column-type.js'
-import { displayName } from '../../catalog/description.js'
-import { holdsTimestamps, sampleColumns, storageOf } from '../../catalog/sqlite/samples.js'
-import type { Connector } from '../../connect/session.js'
-import type { Comparison } from '../compare/differences.js'
-import { compare } from '../compare/index.js'
-import type { Tables } from '../describe.js'
+import { displayName } from '../../schema/model/description.js'
+import {
+  holdsTimestamps,
+  sampleColumns,
+  storageOf,
+} from '../../engines/sqlite/schema/inspect/samples.js'
+import type { Connector } from '../../connect/api/session.js'
+import type { Comparison } from '../../schema/compare/differences.js'
+import { compare } from '../../schema/compare/index.js'
+import type { Tables } from '../../schema/compare/describe.js'
 import { breaksInserts, finding, findingsOf, type Finding } from './findings.js'
 
 export type { Finding }

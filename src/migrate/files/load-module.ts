@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
-import * as builder from '../../builder/index.js'
+import * as builder from '../../entries/builder.js'
 import { amend, DbError, messageOf } from '../../errors.js'
-import * as sqlkeel from '../../index.js'
+import * as sqlkeel from '../../entries/index.js'
 
 /**
  * Runs the TypeScript or JavaScript `text` of the file at `path`, and gives its exports. What it

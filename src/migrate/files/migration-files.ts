@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { messageOf } from '../../errors.js'
-import { refusal } from '../refusal.js'
+import { refusal } from '../../schema/refusal.js'
 import { readText } from './read-text.js'
 
 /** A file's path and text. */

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
-import { lineAt } from '../../builder/split-script.js'
+import { lineAt } from '../../sql/split-script.js'
 import { messageOf } from '../../errors.js'
-import { refusal } from '../refusal.js'
+import { refusal } from '../../schema/refusal.js'
 
 type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be'
 

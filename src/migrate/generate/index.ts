@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import type { Connector } from '../../connect/session.js'
+import type { Connector } from '../../connect/api/session.js'
 import { DbError } from '../../errors.js'
-import { compare } from '../compare/index.js'
-import { renamed } from '../compare/renames.js'
-import type { Tables } from '../describe.js'
+import { compare } from '../../schema/compare/index.js'
+import { renamed } from '../../schema/compare/renames.js'
+import type { Tables } from '../../schema/compare/describe.js'
 import {
   compareNames,
   DEFAULT_DIR,
@@ -13,18 +13,18 @@ import {
   type Migration,
 } from '../files/migration-files.js'
 import { checkCall, type FolderOptions } from '../options.js'
-import { refusal } from '../refusal.js'
+import { refusal } from '../../schema/refusal.js'
 import { History } from '../run/history.js'
-import { refuseChangedFiles, statusOf } from '../status.js'
-import { Changes } from './changes.js'
-import { Choices } from './choices.js'
+import { refuseChangedFiles, statusOf } from '../commands/status.js'
+import { Changes } from '../../schema/plan/changes.js'
+import { Choices } from '../../schema/plan/choices.js'
 import { keptIn, migrationText } from './migration-text.js'
-import { planMysql } from './mysql.js'
-import { Plan } from './plan.js'
-import { planPostgres } from './postgres.js'
-import { Renames } from './renames.js'
-import { respellings } from './spelling.js'
-import { planSqlite } from './sqlite.js'
+import { planMysql } from '../../engines/mysql/schema/plan/index.js'
+import { Plan } from '../../schema/plan/plan.js'
+import { planPostgres } from '../../engines/postgres/schema/plan/index.js'
+import { Renames } from '../../schema/plan/renames.js'
+import { respellings } from '../../schema/plan/spelling.js'
+import { planSqlite } from '../../engines/sqlite/schema/plan/index.js'
 
 /** The options of `generate`. Names are the database's, and are written as on the command line. */
 export interface GenerateOptions extends FolderOptions {

@@ -1,8 +1,8 @@
 import { dialectFor } from '../../builder/dialects/index.js'
-import { tokenize } from '../../builder/sql-tokens.js'
-import { rewrite } from '../../catalog/syntax.js'
-import type { Engine } from '../../drivers/driver.js'
-import type { PlanStep } from './plan.js'
+import { tokenize } from '../../sql/tokens.js'
+import { rewrite } from '../../schema/inspect/syntax.js'
+import type { Engine } from '../../engines/driver.js'
+import type { PlanStep } from '../../schema/plan/plan.js'
 
 const ENGINE_NAMES = {
   postgres: 'PostgreSQL',

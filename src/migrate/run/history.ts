@@ -1,8 +1,8 @@
 import { dialectFor } from '../../builder/dialects/index.js'
-import type { Session } from '../../connect/session.js'
-import type { Engine } from '../../drivers/driver.js'
-import { refusal } from '../refusal.js'
-import { ENGINES } from './engines/index.js'
+import type { Session } from '../../connect/api/session.js'
+import type { Engine } from '../../engines/driver.js'
+import { refusal } from '../../schema/refusal.js'
+import { ENGINES } from './engines.js'
 
 /** One row of the history. docs/migrations.md describes this stored format. */
 export interface HistoryRow {

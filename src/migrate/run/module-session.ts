@@ -1,7 +1,7 @@
 import { dialectFor } from '../../builder/dialects/index.js'
-import { splitScript } from '../../builder/split-script.js'
-import type { QueryOptions, Session } from '../../connect/session.js'
-import type { Engine } from '../../drivers/driver.js'
+import { splitScript } from '../../sql/split-script.js'
+import type { QueryOptions, Session } from '../../connect/api/session.js'
+import type { Engine } from '../../engines/driver.js'
 import { readStatement, type StatementText } from './statement-text.js'
 
 /** The Connector's `compile`. */

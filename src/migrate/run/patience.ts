@@ -1,4 +1,4 @@
-import { callHook } from '../../connect/warn.js'
+import { callHook } from '../../connect/config/warn.js'
 import { amend, DbError } from '../../errors.js'
 import { backoffMs, ignore, now, sleep } from '../../timing.js'
 import type { RunOptions } from '../options.js'

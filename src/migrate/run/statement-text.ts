@@ -1,7 +1,7 @@
 import { dialectFor } from '../../builder/dialects/index.js'
-import { classify, type Classification } from '../../builder/sql-text.js'
-import { tokenize, type Token } from '../../builder/sql-tokens.js'
-import type { Engine } from '../../drivers/driver.js'
+import { classify, type Classification } from '../../sql/classify.js'
+import { tokenize, type Token } from '../../sql/tokens.js'
+import type { Engine } from '../../engines/driver.js'
 
 /** A statement, with what its text tells. */
 export interface StatementText extends Classification {

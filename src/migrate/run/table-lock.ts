@@ -1,5 +1,5 @@
-import { verbatim } from '../../builder/split-script.js'
-import type { Session } from '../../connect/session.js'
+import { verbatim } from '../../sql/split-script.js'
+import type { Session } from '../../connect/api/session.js'
 import { ignore } from '../../timing.js'
 import type { StatementText } from './statement-text.js'
 

@@ -1,7 +1,7 @@
-import type { Connector, Session } from '../../connect/session.js'
-import type { Engine } from '../../drivers/driver.js'
-import { ENGINES } from './engines/index.js'
-import type { MigrationEngine, RunnerLock } from './engines/migration-engine.js'
+import type { Connector, Session } from '../../connect/api/session.js'
+import type { Engine } from '../../engines/driver.js'
+import { ENGINES } from './engines.js'
+import type { MigrationEngine, RunnerLock } from './migration-engine.js'
 import { History, type HistoryRow } from './history.js'
 import { isLockConflict, type Patience } from './patience.js'
 

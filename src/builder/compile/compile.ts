@@ -1,0 +1,73 @@
+import { compileOne, type Root } from './compile-one.js'
+import type { Dialect } from '../dialects/dialect.js'
+import { badQuery, NONE } from '../expressions/nodes.js'
+import type { Node, SchemaNode } from '../tree/node.js'
+import { outlinesOf } from './outlines.js'
+import { isQuery, memoOf, nodeOf } from '../tree/query.js'
+import type { Query } from '../tree/query.js'
+import { splitInsert } from '../render/insert.js'
+import { Renderer } from '../render/renderer.js'
+import { compileSteps, needsSteps } from '../returning/compile-steps.js'
+import { poolOf } from './statement-pool.js'
+import type { Compiled } from '../tree/statement.js'
+
+function rootsOf(node: Root, dialect: Dialect): readonly Root[] {
+  if (node.kind === 'insert') return splitInsert(node, dialect)
+  return node.kind === 'update' && node.set.length === 0 ? NONE : [node]
+}
+
+function compileSchemaChange(node: SchemaNode, dialect: Dialect): readonly Compiled[] {
+  return node.render(dialect).map((statement) => ({
+    statement: dialect.finish ? { ...statement, sql: dialect.finish(statement.sql) } : statement,
+    values: NONE,
+  }))
+}
+
+/**
+ * The statements that a query runs as, in order: none when there is nothing to do, and several for
+ * some schema changes and inserts. `params` is read only where a value shapes the SQL.
+ */
+export function compileQuery(
+  query: Query<unknown, never>,
+  dialect: Dialect,
+  params?: object,
+): readonly Compiled[] {
+  const node = nodeOf(query)
+  if (!node || !isQuery(query)) {
+    throw badQuery(
+      'Expected a query: a select, an insert, an update, a delete, a schema change or sql`...`',
+    )
+  }
+  const memo = memoOf(query)
+  if (memo?.dialect === dialect) return memo.parts
+  const outlines = outlinesOf(dialect)
+  const known = outlines.find(node)
+  if (known) return memoOf(query, { dialect, parts: [known] })!.parts
+  const { parts, reusable } = compileAfresh(node, dialect, params)
+  if (!reusable) return parts
+  if (parts.length === 1) outlines.keep(node, parts[0] as Compiled)
+  memoOf(query, { dialect, parts })
+  return parts
+}
+
+/** Writes a query's SQL, with no help from its outline. `reusable`: the result serves any `params`. */
+export function compileAfresh(
+  node: Node,
+  base: Dialect,
+  params: object | undefined,
+): { parts: readonly Compiled[]; reusable: boolean } {
+  const dialect = node.kind === 'inSchema' ? { ...base, schema: node.schema } : base
+  const query = node.kind === 'inSchema' ? node.query : (node as Root | SchemaNode)
+  if (query.kind === 'schema') {
+    return { parts: compileSchemaChange(query, dialect), reusable: false }
+  }
+  const pool = poolOf(base)
+  let reusable = true
+  const parts = rootsOf(query, dialect).map((root) => {
+    const w = new Renderer(dialect, params)
+    const statement = needsSteps(w, root) ? compileSteps(w, root, pool) : compileOne(w, root, pool)
+    reusable &&= !w.readsParams
+    return { statement, values: w.values }
+  })
+  return { parts, reusable }
+}

@@ -1,0 +1,66 @@
+import type { MaybePromise } from '../../engines/driver.js'
+import type { Pool } from '../../pool/pool.js'
+import type { AmbientContext } from '../../txn/ambient-context.js'
+import { joinWrite } from '../../txn/joined-writes.js'
+import { Scope } from '../../txn/scope.js'
+import type { Binder } from './binder.js'
+import type { Config } from '../config/config.js'
+import type { Observer } from '../observe/observer.js'
+
+/** What all the Sessions of one Connector share. */
+export interface Runtime {
+  readonly config: Config
+  readonly primary: Pool
+  readonly context: AmbientContext
+  readonly binder: Binder
+  readonly observer: Observer
+}
+
+/** What a router may want to know of a call. */
+export interface RouteHints {
+  /** It plainly writes nothing. */
+  readonly onlyReads?: boolean
+  /** Whether it may go to another replica when one has failed. By default it may. */
+  readonly canRepeat?: () => boolean
+}
+
+/** The hints of a plain read. */
+export const READS: RouteHints = { onlyReads: true }
+
+/** The mode of `db.replica`'s transactions. Only before the callback can another replica take over. */
+export const ON_REPLICA = { readOnly: true, deferBegin: false } as const
+
+/**
+ * Decides where one Session's calls run. That target is a `Pool`, which lends any of its
+ * connections, or a `Scope`, which holds one.
+ */
+export interface Router {
+  readonly runtime: Runtime
+  readonly readOnly: boolean
+  /** Calls `use` with the target. */
+  route<T>(use: (target: Pool | Scope) => MaybePromise<T>, hints?: RouteHints): MaybePromise<T>
+}
+
+/**
+ * A router to whichever target `locate` gives. `own` is the Session's own target: any other has
+ * been joined by async context alone.
+ */
+export function routerTo(
+  runtime: Runtime,
+  locate: () => MaybePromise<Pool | Scope>,
+  own?: Pool | Scope,
+): Router {
+  const ownDepth = own instanceof Scope ? own.depth : 0
+  return {
+    runtime,
+    readOnly: false,
+    route(use, hints) {
+      const found = locate()
+      if (found === own) return use(own)
+      const isWatched = own !== undefined && !hints?.onlyReads
+      const go = (target: Pool | Scope): ReturnType<typeof use> =>
+        isWatched && target instanceof Scope ? joinWrite(target, ownDepth, use) : use(target)
+      return found instanceof Promise ? found.then(go) : go(found)
+    },
+  }
+}

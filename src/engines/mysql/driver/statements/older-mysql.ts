@@ -1,0 +1,59 @@
+// Steers round faults that later releases of MySQL have mended.
+import { dialectFor } from '../../../../builder/dialects/index.js'
+import { tokenize, type Token } from '../../../../sql/tokens.js'
+import { withExactNumbers } from '../../codecs/json-numbers.js'
+import type { FitJson } from '../../codecs/parameters.js'
+import type { DriverSettings } from '../../../driver.js'
+import { replacePlaceholders } from './placeholders.js'
+import { versionNumber, type Product } from '../protocol/session.js'
+
+const INEXACT_NUMBER =
+  'A JSON value holds a number whose last digit MySQL before 9.6 may change, however it is written. ' +
+  'Round such numbers, store them as strings, or upgrade the server.'
+
+/** What may stand between SELECT and its first value, and leave that value bare. */
+const TRANSPARENT = /^(\(|\+|ALL|DISTINCT(ROW)?|STRAIGHT_JOIN|SQL_\w+)$/
+/** After these a bracketed select is a table, whose column is named by its text. */
+const BEFORE_TABLE = new Set<unknown>(['FROM', 'JOIN', 'AS', 'LATERAL'])
+
+function isMysqlBefore(server: Product, version: number): boolean {
+  return server.engine === 'mysql' && versionNumber(server) < version
+}
+
+/** What keeps the numbers in a JSON parameter whole, if the server needs that. */
+export function fitJsonFor(server: Product, settings: DriverSettings): FitJson | undefined {
+  if (!isMysqlBefore(server, 90_600)) return undefined
+  const warn = (): void => settings.warn({ code: 'APPROXIMATED', message: INEXACT_NUMBER })
+  return (text) => withExactNumbers(text, warn)
+}
+
+/** What rewrites SQL that would crash the server when it is prepared, if any can. */
+export function fitSqlFor(server: Product): ((sql: string) => string) | undefined {
+  return isMysqlBefore(server, 80_400) ? wrapBareSubqueries : undefined
+}
+
+/** MySQL 8.0 crashes on a scalar subquery that has no table and gives a placeholder: `(SELECT ?)`. */
+function wrapBareSubqueries(sql: string): string {
+  if (!/select/i.test(sql)) return sql
+  const tokens = [...tokenize(sql, dialectFor('mysql').lexical)]
+  const isBare: boolean[] = []
+  /** The token before each bracket that is open. */
+  const openers: (string | undefined)[] = []
+  let startsSubquery = false
+  tokens.forEach(({ text }, at) => {
+    if (text === '?') isBare.push(startsSubquery && !hasMoreOrTable(tokens, at + 1))
+    else if (text === '(') openers.push(tokens[at - 1]?.text)
+    else if (text === ')') openers.pop()
+    if (text === 'SELECT') startsSubquery = openers.length > 0 && !BEFORE_TABLE.has(openers.at(-1))
+    else startsSubquery &&= TRANSPARENT.test(text)
+  })
+  if (!isBare.includes(true)) return sql
+  return replacePlaceholders(sql, (index) => (isBare[index] ? 'COALESCE(?)' : '?'))
+}
+
+/** Whether a select's first value, which ends before `at`, is plainly not all that the select has. */
+function hasMoreOrTable(tokens: readonly Token[], at: number): boolean {
+  const next = tokens[at]?.text === 'AS' ? at + 2 : at
+  const word = tokens[next]?.text
+  return word === ',' || (word === 'FROM' && tokens[next + 1]?.text !== 'DUAL')
+}

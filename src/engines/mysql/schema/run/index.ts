@@ -1,0 +1,63 @@
+import { DbError } from '../../../../errors.js'
+import { sha256 } from '../../../../migrate/files/migration-files.js'
+import type { MigrationEngine } from '../../../../migrate/run/migration-engine.js'
+
+const SETTING =
+  /^(SET (?!(GLOBAL|PERSIST|PERSIST_ONLY|PASSWORD|DEFAULT|STATEMENT|@ @ (GLOBAL|PERSIST)) )|(USE|PREPARE|DEALLOCATE|DROP PREPARE) )/
+const COMPOUND = /^(CALL|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR) /
+
+const FIND_HISTORY = `select database() as name, (select count(*) from information_schema.tables
+  where table_schema = database() and table_name = :table) as found`
+
+const WITHOUT_ROLLBACK = `select t.table_name as name from information_schema.tables t
+  join information_schema.engines e on e.engine = t.engine
+  where t.table_schema = database() and e.transactions <> 'YES'`
+
+function family(timeLimit: string): MigrationEngine {
+  return {
+    groupsStatements: false,
+    tableOptions: ' engine = InnoDB character set utf8mb4 collate utf8mb4_bin',
+
+    async findHistory(session, table) {
+      const { name, found } = await session.one(FIND_HISTORY, { table })
+      if (typeof name === 'string') return { schema: name, exists: Number(found) > 0 }
+      throw new DbError('BAD_CONFIG', 'The URL names no database. Add one: mysql://host/database.')
+    },
+
+    async hasTables(session) {
+      const count = `select count(*) from information_schema.tables
+        where table_schema = database() and left(table_name, 8) <> 'sqlkeel_'`
+      return Number(await session.value(count)) > 0
+    },
+
+    kindOf({ head, operation, commitsImplicitly }) {
+      if (COMPOUND.test(head)) return 'compound'
+      // What was prepared may be a schema change.
+      if (commitsImplicitly || operation === 'EXECUTE') return 'alone'
+      return SETTING.test(head) ? 'setting' : 'transactional'
+    },
+
+    async openSession(connection, schema, lockWaitMs) {
+      const seconds = Math.ceil(lockWaitMs / 1000)
+      await connection.execute(
+        `set ${timeLimit} = 0, lock_wait_timeout = ${seconds}, innodb_lock_wait_timeout = ${seconds}`,
+      )
+      // The name serves the whole server, and may have 64 characters.
+      const name = `sqlkeel_migrations ${sha256(schema).slice(0, 40)}`
+      return {
+        tryTake: async () =>
+          Number(await connection.value('select get_lock(:name, 0)', { name })) === 1,
+      }
+    },
+
+    async tablesWithoutRollback(connection) {
+      return (await connection.all<{ name: string }>(WITHOUT_ROLLBACK)).map(({ name }) => name)
+    },
+  }
+}
+
+/** How migrations run on MySQL. */
+export const mysql: MigrationEngine = family('max_execution_time')
+
+/** How migrations run on MariaDB. */
+export const mariadb: MigrationEngine = family('max_statement_time')

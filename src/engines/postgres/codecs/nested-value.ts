@@ -1,0 +1,112 @@
+import type { ColumnType } from '../../../codecs/column-type.js'
+import { setOwn } from '../../../codecs/json.js'
+import { unreadable } from '../../../codecs/misfit.js'
+import type { Convert } from '../../../codecs/rows/read-value.js'
+import { readArray } from './array-type.js'
+import { BUILT_IN } from './built-in.js'
+import { EXTENSION_TYPES } from './extensions.js'
+import { readRange } from './range-type.js'
+import { readRecord } from './record-type.js'
+import { elementOf, TypeRegistry } from './registry.js'
+import { readUtf8 } from './strings.js'
+import { Input, type Read, type WireType } from './wire-type.js'
+
+// Child rows are read above the driver, with no catalogue. The binary format names each built-in
+// type, and the declared type stands in for the rest.
+const builtIn = new TypeRegistry({ int64: 'auto', codecs: [] })
+
+const USUAL_NAMES: Partial<Record<ColumnType['kind'], string>> = {
+  double: 'float8',
+  bytes: 'bytea',
+  json: 'jsonb',
+  count: 'int8',
+}
+
+/** Whether a child row's value is in the form that {@link sentValueReader} reads. */
+export function isSentValue(value: unknown): value is string {
+  return typeof value === 'string' && value.startsWith('\\x')
+}
+
+/** Reads `'\x'` and the hex of `record_send(row(value))`, a form that no setting changes. */
+export function sentValueReader(type: ColumnType): Convert {
+  const readerOf = readersFor(type)
+  return (hex) => {
+    if (!isSentValue(hex)) cannotRead()
+    const buffer = Buffer.from(hex.slice(2), 'hex')
+    return readRecord(new Input(buffer, 0, buffer.length), readerOf)[0]
+  }
+}
+
+/** Reads a type that has no fixed OID and is declared only by its name. */
+function nativeReader(declaration: string): Read {
+  const name = declaration.toLowerCase().replace(/\([^()]*\)/, '')
+  if (name.endsWith('[]')) return arrayReader({ kind: 'native', name: name.replaceAll('[]', '') })
+  return readerOfWire(EXTENSION_TYPES.get(name) ?? builtIn.wireType(oidNamed(name), undefined))
+}
+
+function arrayReader(element: ColumnType | undefined): Read {
+  const readerOf = readersFor(element)
+  return (buffer, start, end) => readArray(new Input(buffer, start, end), readerOf)
+}
+
+function oidNamed(name: string): number {
+  for (const [oid, info] of BUILT_IN) if (info.name === name || info.alias === name) return oid
+  return 0
+}
+
+function readersFor(type: ColumnType | undefined): (oid: number) => Read {
+  const readers = new Map<number, Read>()
+  return (oid) => {
+    let read = readers.get(oid)
+    if (!read) readers.set(oid, (read = readerFor(type, oid)))
+    return read
+  }
+}
+
+function readerFor(type: ColumnType | undefined, oid: number): Read {
+  if (BUILT_IN.has(oid) || !type) return readerOfWire(builtIn.wireType(oid, type))
+  switch (type.kind) {
+    case 'enum':
+      return readUtf8
+    case 'domain':
+      return readerFor(type.base, 0)
+    case 'native':
+      return nativeReader(type.name)
+    case 'array':
+      return arrayReader(elementOf(type).element)
+    case 'range': {
+      const read = readerFor(type.element, 0)
+      return (buffer, start, end) => readRange(new Input(buffer, start, end), read)
+    }
+    case 'composite':
+      return compositeReader(type)
+    default:
+      return readerOfWire(builtIn.wireType(oidNamed(USUAL_NAMES[type.kind] ?? type.kind), type))
+  }
+}
+
+function compositeReader({ fields }: ColumnType & { kind: 'composite' }): Read {
+  const readers = fields.map(({ type }) => readersFor(type))
+  const readerOf = (oid: number, index: number): Read => readers[index]?.(oid) ?? otherFields()
+  return (buffer, start, end) => {
+    const values = readRecord(new Input(buffer, start, end), readerOf)
+    if (values.length !== fields.length) otherFields()
+    const object = {}
+    fields.forEach(({ name }, i) => setOwn(object, name, values[i]))
+    return object
+  }
+}
+
+function otherFields(): never {
+  throw unreadable('has other fields than its declared type; declare them all, in their order')
+}
+
+function readerOfWire({ read }: WireType): Read {
+  return read ?? cannotRead
+}
+
+function cannotRead(): never {
+  throw unreadable(
+    'is of a type that child rows cannot carry; declare its parts or cast it to text',
+  )
+}

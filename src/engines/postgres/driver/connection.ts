@@ -1,0 +1,208 @@
+import type { ConnectionOptions } from 'node:tls'
+import { dialectFor } from '../../../builder/dialects/index.js'
+import type { Statement } from '../../../builder/tree/statement.js'
+import type { RowReader } from '../../../codecs/rows/row-shape.js'
+import { amend, DbError } from '../../../errors.js'
+import type {
+  BulkWriter,
+  CommitOutcome,
+  Connection,
+  Cursor,
+  Notifications,
+  Replication,
+  Request,
+  Result,
+  SavepointAction,
+  ServerInfo,
+  TransactionMode,
+} from '../../driver.js'
+import { PostgresBulkWriter } from './bulk/writer.js'
+import { sendCancelRequest } from './protocol/cancel.js'
+import type { Host } from './login/config.js'
+import { copyFrom, copyTo } from './bulk/copy.js'
+import { openCursor } from './statements/cursor.js'
+import { notificationsOf } from './notifications.js'
+import { runPipeline } from './statements/pipeline.js'
+import { replicationOf } from './replication.js'
+import { resultOf } from './statements/results.js'
+import { needsBlock, runRequests } from './statements/run.js'
+import type { PgSession } from './statements/session.js'
+import { isRowStatement } from './statements/sql-traits.js'
+
+const IN_BLOCK = { inBlock: true }
+
+/** Where a connection's client came from, and goes back to. */
+export interface Origin {
+  readonly host: Host
+  /** How its socket was secured, where that was not left to `pg`. */
+  readonly tls: ConnectionOptions | undefined
+  /** The session is the app's, so how it began is not known. */
+  readonly adopted: boolean
+  /** Ends the client or gives it back. Without `intact` it must never be used again. */
+  release(intact: boolean): Promise<void>
+  /** Sets the one receiver of notifications. */
+  readonly receive: Notifications['receive']
+}
+
+/** One session on a PostgreSQL server. */
+export class PostgresConnection implements Connection {
+  readonly server: ServerInfo
+  readonly #session: PgSession
+  readonly #origin: Origin
+
+  constructor(session: PgSession, origin: Origin) {
+    this.#session = session
+    this.#origin = origin
+    const { facts } = session
+    this.server = {
+      engine: 'postgres',
+      dialect: dialectFor('postgres'),
+      ...origin.host,
+      database: facts.database,
+      transactionalSchema: true,
+      pipelining: session.canSendAhead,
+      interleavedCursors: true,
+      pooled: facts.pooled,
+    }
+  }
+
+  get broken(): DbError | undefined {
+    return this.#session.wire.broken
+  }
+
+  get inTransaction(): boolean {
+    return this.#session.inTransaction
+  }
+
+  get replication(): Replication {
+    return replicationOf(this.#session)
+  }
+
+  get notifications(): Notifications {
+    return notificationsOf(this.#session, this.#origin.receive)
+  }
+
+  async run(request: Request): Promise<Result> {
+    const session = this.#session
+    const options = needsBlock(session, request) ? IN_BLOCK : undefined
+    const sinks = await runRequests(session, [request], options)
+    return resultOf(session, sinks[0]!, request)
+  }
+
+  async runBatch(requests: readonly Request[]): Promise<Result[]> {
+    const session = this.#session
+    // Outside a block, some other statements would commit the ones before them.
+    const onlyRows = requests.every(({ statement }) => isRowStatement(statement))
+    const sinks = await runRequests(session, requests, onlyRows ? undefined : IN_BLOCK)
+    const results: Result[] = []
+    for (const [index, sink] of sinks.entries()) {
+      results.push(await resultOf(session, sink, requests[index]!))
+    }
+    return results
+  }
+
+  runPipeline(
+    requests: readonly Request[],
+    onOutcome: (outcome: Result | DbError) => void,
+  ): Promise<void> {
+    return runPipeline(this.#session, requests, onOutcome)
+  }
+
+  copyFrom(statement: Statement, source: Parameters<typeof copyFrom>[2]): Promise<number> {
+    return copyFrom(this.#session, statement, source)
+  }
+
+  copyTo(statement: Statement, write: Parameters<typeof copyTo>[2]): Promise<number> {
+    return copyTo(this.#session, statement, write)
+  }
+
+  openCursor(request: Request, batchSize: number): Promise<Cursor> {
+    return openCursor(this.#session, request, batchSize)
+  }
+
+  openBulk(statement: Statement, reader: RowReader): BulkWriter {
+    return new PostgresBulkWriter(this.#session, statement, reader)
+  }
+
+  begin(mode: TransactionMode, deferrable: boolean): Promise<void> | undefined {
+    const session = this.#session
+    if (this.broken !== undefined) throw amend(this.broken, {})
+    session.begin(mode)
+    return deferrable ? undefined : session.complete(session.open(true), 'begin')
+  }
+
+  commit(): Promise<void> {
+    return this.#session.commit()
+  }
+
+  rollback(): Promise<void> {
+    return this.#session.rollback()
+  }
+
+  savepoint(
+    action: SavepointAction,
+    name: string,
+    deferrable?: boolean,
+  ): Promise<void> | undefined {
+    const session = this.#session
+    if (this.broken !== undefined) throw amend(this.broken, {})
+    if (action === 'rollback') return session.rollBackTo(name)
+    session.deferSavepoint(action, name)
+    return deferrable ? undefined : session.complete(session.open(true), `savepoint ${name}`)
+  }
+
+  findCommitOutcome(other: Connection): Promise<CommitOutcome> {
+    const session = (other as PostgresConnection).#session
+    return this.#session.witness.findOutcome((sql, ...values) => session.query(sql, ...values))
+  }
+
+  async cancel(): Promise<void> {
+    const { wire } = this.#session
+    this.#session.cancels++
+    this.#session.onCancel?.()
+    if (wire.idle) return
+    const target = wire.link.cancelTarget(this.#origin.tls)
+    if (target !== undefined && (await sendCancelRequest(target))) return
+    const message = 'The connection was closed, because a cancel could not be confirmed.'
+    wire.fail(new DbError('CONNECTION_LOST', message))
+  }
+
+  async ping(): Promise<void> {
+    // A change of role is reported with any reply, that to a COPY too, and breaks the wire.
+    if (!this.#session.wire.streaming) await this.#session.query('select')
+    if (this.broken !== undefined) throw amend(this.broken, {})
+  }
+
+  async reset(): Promise<boolean> {
+    const { wire, statements, witness } = this.#session
+    if (this.#origin.adopted || this.inTransaction || wire.broken !== undefined) return false
+    statements.cache.clear()
+    witness.prepared = false
+    // It must be alone in its exchange.
+    const exchange = wire.open()
+    exchange.query('discard all')
+    const answer = await wire.send(exchange).catch(() => undefined)
+    return answer !== undefined && answer.error === undefined && wire.broken === undefined
+  }
+
+  keepProcessAlive(keep: boolean): void {
+    if (this.broken === undefined) this.#session.wire.link.keepProcessAlive(keep)
+  }
+
+  close(): Promise<void> {
+    const { wire } = this.#session
+    const intact = wire.broken === undefined && wire.idle && !wire.inTransaction
+    wire.stop(new DbError('CLOSED', 'The connection is closed.'))
+    return this.#origin.release(intact)
+  }
+
+  /** Breaks the connection as soon as that can fail no work. */
+  retire(reason: DbError): void {
+    this.#session.wire.retire(reason)
+  }
+
+  destroy(reason: DbError): void {
+    this.#session.wire.stop(reason)
+    void this.#origin.release(false)
+  }
+}

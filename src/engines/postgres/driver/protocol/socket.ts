@@ -1,0 +1,69 @@
+import { once } from 'node:events'
+import { connect, type NetConnectOpts, type Socket } from 'node:net'
+import { connect as connectTls, type ConnectionOptions } from 'node:tls'
+import { ignore } from '../../../../timing.js'
+import type { TlsAttempt } from '../../../shared/tls.js'
+import type { Host } from '../login/config.js'
+
+const SSL_REQUEST = 80877103
+
+/** Where a server listens. */
+export function endpointOf({ host, port }: Host): NetConnectOpts {
+  return host.startsWith('/') ? { path: `${host}/.s.PGSQL.${port}` } : { host, port }
+}
+
+/**
+ * Opens a socket on which the first message can be sent: a `TLSSocket`, unless TLS is off, or is
+ * optional and not offered. `direct` starts TLS without asking. `signal` destroys it, also later.
+ */
+export async function openSocket(
+  endpoint: NetConnectOpts,
+  tls: TlsAttempt,
+  direct: boolean,
+  signal: AbortSignal,
+): Promise<Socket> {
+  signal.throwIfAborted()
+  const plain = connect({ ...endpoint, noDelay: true }).on('error', ignore)
+  signal.addEventListener('abort', () => plain.destroy())
+  try {
+    await next(plain, 'connect')
+    if (tls.mode === 'off') return plain
+    if (direct) return await startTls(plain, { ...tls.options, ALPNProtocols: ['postgresql'] })
+    plain.write(startupPacket(SSL_REQUEST))
+    // Anything after the one byte would be taken later for the server's, though TLS never covered it.
+    const answer = String(await next(plain, 'data'))
+    if (answer === 'S') return await startTls(plain, tls.options)
+    if (answer !== 'N') throw new Error('it gave no proper answer to the request for TLS')
+    if (tls.mode === 'required') throw new Error('The server does not support SSL connections')
+    return plain
+  } catch (error) {
+    plain.destroy()
+    throw error
+  }
+}
+
+/** A message of the kind that opens a connection: its length and some 32-bit words. */
+export function startupPacket(...words: number[]): Buffer {
+  const bytes = Buffer.alloc(4 + words.length * 4)
+  for (const [index, word] of [bytes.length, ...words].entries()) {
+    bytes.writeInt32BE(word, index * 4)
+  }
+  return bytes
+}
+
+async function startTls(socket: Socket, options: ConnectionOptions): Promise<Socket> {
+  const secure = connectTls({ ...options, socket }).on('error', ignore)
+  await next(secure, 'secureConnect')
+  return secure
+}
+
+/** The event's argument. Rejects if the socket fails or closes first. */
+async function next(socket: Socket, event: string): Promise<unknown> {
+  const closed = (): void => void socket.emit('error', new Error('it closed the connection'))
+  socket.once('close', closed)
+  try {
+    return ((await once(socket, event)) as unknown[])[0]
+  } finally {
+    socket.off('close', closed)
+  }
+}

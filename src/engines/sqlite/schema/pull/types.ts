@@ -1,0 +1,128 @@
+import type { ColumnDescription, TableDescription } from '../../../../schema/model/description.js'
+import { groupBy } from '../../../../schema/inspect/group-by.js'
+import {
+  formsIn,
+  holdsTimestamps,
+  placesIn,
+  sampleColumns,
+  storageOf,
+  type Sample,
+} from '../inspect/samples.js'
+import type { TimestampStorage } from '../../../../codecs/column-type.js'
+import type { Session } from '../../../../connect/api/session.js'
+import { native, sizesOf, typed, type Typed } from '../../../../schema/pull/typed.js'
+
+const OWN_STORAGE = 'YYYY-MM-DD HH:MM:SS.SSSSSS'
+const TIMESTAMP = /^(datetime|timestamp)/i
+const SMALL = ['bit', 'small']
+const INTEGERS = [...SMALL, 'int', 'seconds', 'milliseconds', 'big']
+const NUMBERS = [...INTEGERS, 'julian', 'real']
+const NARROW_DECIMAL = 15
+
+/** Picks the types of SQLite's columns, by their type names and by what their rows hold. */
+export class SqliteTypes {
+  readonly #samples: Map<ColumnDescription, Sample>
+  /** The commonest way of storing a time, which a column with no rows is taken to share. */
+  readonly #usualStorage: TimestampStorage | undefined
+
+  private constructor(samples: Map<ColumnDescription, Sample>) {
+    this.#samples = samples
+    const ways = [...samples].flatMap(
+      ([{ type }, sample]) => (TIMESTAMP.test(type) && storageOf(sample)) || [],
+    )
+    this.#usualStorage = [...groupBy(ways, (way) => way).values()].sort(
+      (a, b) => b.length - a.length,
+    )[0]?.[0]
+  }
+
+  /** Looks at the tables' rows. A view could take long to run, so it goes by the tables that it reads. */
+  static async read(session: Session, tables: readonly TableDescription[]): Promise<SqliteTypes> {
+    const stored = tables
+      .filter(({ kind }) => kind === 'table')
+      // A virtual column may need a function that only its own app has.
+      .map((table) => ({
+        ...table,
+        columns: table.columns.filter(({ generated }) => !generated?.virtual),
+      }))
+    const samples = await sampleColumns(session, stored)
+    const sources = (view: TableDescription): TableDescription[] =>
+      tables.filter(({ name }) => view.reads?.some((read) => read.name === name))
+    for (const view of tables.filter(({ kind }) => kind === 'view')) {
+      const read = new Set([view])
+      for (const each of read) for (const source of sources(each)) read.add(source)
+      const columns = [...read]
+        .filter(({ kind }) => kind === 'table')
+        .flatMap((table) => table.columns)
+      for (const column of view.columns) {
+        const alike = columns.filter(({ type }) => type === column.type)
+        const named = alike.filter(({ name }) => name === column.name)
+        samples.set(
+          column,
+          new Set(
+            (named.length > 0 ? named : alike).flatMap((each) => [...(samples.get(each) ?? [])]),
+          ),
+        )
+      }
+    }
+    return new SqliteTypes(samples)
+  }
+
+  holdsNull(column: ColumnDescription): boolean {
+    return this.#samples.get(column)?.has('null') === true
+  }
+
+  #timestamp(column: ColumnDescription, sample: Sample): Typed | undefined {
+    const byDefault = /^current_timestamp$/i.test(column.default ?? '')
+      ? 'YYYY-MM-DD HH:MM:SS'
+      : undefined
+    const storedAs =
+      formsIn(sample).length > 0 ? storageOf(sample) : (this.#usualStorage ?? byDefault)
+    if (!holdsTimestamps(sample, storedAs)) return undefined
+    return typed('timestamp', { storedAs: storedAs === OWN_STORAGE ? undefined : storedAs })
+  }
+
+  #fitting(column: ColumnDescription, table: TableDescription): Typed | false | undefined {
+    const sample = this.#samples.get(column) ?? new Set()
+    const forms = formsIn(sample)
+    const only = (...allowed: string[]): boolean => forms.every((form) => allowed.includes(form))
+    const name = column.type.toLowerCase().replace(/\s*\(.*\)/, '')
+    const [size, scale = 0] = sizesOf(column.type)
+    const isText = !forms.some((form) => form === 'blob' || NUMBERS.includes(form))
+    if (column.labels) return typed('enum', `${table.name}_${column.name}`, column.labels)
+    if (TIMESTAMP.test(name)) return this.#timestamp(column, sample)
+    if (name === 'date') return only('date') ? typed('date') : this.#timestamp(column, sample)
+    if (name === 'time') return only('time') && typed('time')
+    if (/^bool(ean)?$/.test(name)) return only('bit') && typed('boolean')
+    if (/^json(_text)?$/.test(name)) return only('json') && typed('json')
+    if (name === 'uuid_text') return isText && typed('uuid')
+    if (name === 'decimal_text') {
+      return isText && (size ? typed('decimal', size, scale) : typed('decimal'))
+    }
+    if (name === 'decimal' || name === 'numeric') {
+      if (!only(...NUMBERS)) return false
+      // SQLite keeps digits past the scale, which a declared one would round.
+      if (size && placesIn(sample) > scale) return native('NUMERIC', 'string')
+      return size && size <= NARROW_DECIMAL && scale <= size
+        ? typed('decimal', size, scale)
+        : native(column.type, 'string')
+    }
+    if (name.includes('int')) {
+      if (/small|tiny/.test(name) && only(...SMALL)) return typed('smallint')
+      if (!/big|int8|int64/.test(name) && only(...SMALL, 'int')) return typed('integer')
+      return only(...INTEGERS) && typed('bigint')
+    }
+    if (/char|clob|text/.test(name)) {
+      return isText && (size ? typed(name === 'char' ? 'char' : 'varchar', size) : typed('text'))
+    }
+    if (name === 'blob') return only('blob') && typed('bytes')
+    if (/real|floa|doub/.test(name)) return only(...NUMBERS) && typed('double')
+    return (
+      name !== 'jsonb' && native(column.type, forms.length > 0 && isText ? 'string' : undefined)
+    )
+  }
+
+  /** The nearest type that reads all that the column was seen to hold: at worst, values as stored. */
+  of(column: ColumnDescription, table: TableDescription): Typed {
+    return this.#fitting(column, table) || native('')
+  }
+}

@@ -1,0 +1,320 @@
+import { dialectFor } from '../../builder/dialects/index.js'
+import { isExpression, specOf } from '../../builder/compile/inline.js'
+import { columnParts } from '../operations/column-clause.js'
+import { byteLength } from '../../builder/tree/derived-name.js'
+import { typeSql } from '../../engines/postgres/schema/ddl/types.js'
+import { indexParts } from '../operations/indexes.js'
+import { typesIn, type NamedType } from '../model/named-types.js'
+import { parentOf } from '../operations/partitions.js'
+import { scriptFor } from '../operations/schema-query.js'
+import type { QualifiedName, Script } from '../operations/script.js'
+import { modelOf, type TableModel } from '../model/table-model.js'
+import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
+import { viewSql } from '../operations/views.js'
+import { nameKey } from '../model/description.js'
+import type { Identity, ObjectName, StorageParameters } from '../model/description.js'
+import { groupBy } from '../inspect/group-by.js'
+import { canonicalType, labelsOf } from '../../engines/mysql/schema/inspect/types.js'
+import { checkedLabels } from '../../engines/sqlite/schema/inspect/definitions.js'
+import { piecesOf, textOf } from '../inspect/syntax.js'
+import { refuseOtherCopy } from '../../copies.js'
+import type { Engine } from '../../engines/driver.js'
+import { DbError } from '../../errors.js'
+import type {
+  Declared,
+  DeclaredColumn,
+  DeclaredIndex,
+  DeclaredTable,
+  DeclaredType,
+} from './differences.js'
+
+/** A list of tables, or a module or object whose tables count and whose other values do not. */
+export type Tables = Iterable<object> | object
+
+/** The declarations among `tables`, once each. */
+export function tablesIn(tables: Tables): TableSpec[] {
+  const usage = 'Pass a list of tables, or a module that exports them'
+  if (typeof tables !== 'object' || tables === null) throw new DbError('BAD_CONFIG', usage)
+  refuseOtherCopy(tables)
+  const isList = Symbol.iterator in tables || specOf(tables) !== undefined
+  const values: unknown[] =
+    Symbol.iterator in tables ? [...tables] : isList ? [tables] : Object.values(tables)
+  values.forEach(refuseOtherCopy)
+  if (isList && !values.every(specOf)) {
+    throw new DbError('BAD_CONFIG', `${usage}: this list holds something that table() did not make`)
+  }
+  return [...new Set(values.flatMap((value) => specOf(value) ?? []))]
+}
+
+/** Writes the SQL of declarations for one engine, and gives names as its catalogue will. */
+class Describer {
+  readonly script: Script
+  readonly engine: Engine
+  readonly #defaultSchema: string
+
+  constructor(engine: Engine, defaultSchema: string) {
+    this.script = scriptFor(dialectFor(engine))
+    this.engine = engine
+    this.#defaultSchema = defaultSchema
+  }
+
+  get isMysql(): boolean {
+    return this.engine === 'mysql' || this.engine === 'mariadb'
+  }
+
+  /** PostgreSQL cuts a long name wherever it meets it, so the whole name still finds its object. */
+  name(name: string): string {
+    if (this.engine !== 'postgres' || name.length < 16 || byteLength(name) <= 63) return name
+    return this.name(Array.from(name).slice(0, -1).slice(0, 63).join(''))
+  }
+
+  optionalName(name: string | undefined): string | undefined {
+    return name === undefined ? undefined : this.name(name)
+  }
+
+  names(columns: readonly TableColumn[] = []): string[] {
+    return columns.map(({ name }) => this.name(name))
+  }
+
+  located({ schema, name }: QualifiedName): ObjectName {
+    return { schema: schema === this.#defaultSchema ? undefined : schema, name: this.name(name) }
+  }
+
+  parameters(given: TableSpec['with']): StorageParameters | undefined {
+    if (!given || this.engine !== 'postgres') return undefined
+    return Object.fromEntries(Object.entries(given).map(([key, value]) => [key, String(value)]))
+  }
+
+  identity({ spec }: TableColumn, { table }: TableModel): Identity | undefined {
+    if (!spec.identity || table.partitionOf) return undefined
+    if (this.isMysql || (this.engine === 'sqlite' && spec.numbering === 'always')) {
+      return 'by default'
+    }
+    return spec.numbering ?? 'by default'
+  }
+
+  column(source: TableColumn, model: TableModel): DeclaredColumn & { checks: readonly string[] } {
+    const { script, engine } = this
+    const { spec } = source
+    const parts = columnParts(script, source, model)
+    const type = this.isMysql ? canonicalType(parts.type) : parts.type
+    const clause = parts.typeCheck
+    const typeCheck = clause && textOf(clause, piecesOf(clause, engine).at(-1)?.inner)
+    const fallback = parts.default === 'NULL' ? undefined : parts.default
+    return {
+      source,
+      name: this.name(source.name),
+      type,
+      labels: this.isMysql ? labelsOf(type) : checkedLabels(typeCheck),
+      typeCheck,
+      notNull: parts.notNull,
+      default:
+        fallback && (script.engine.bareDefault?.(fallback, parts.type, model.table) ?? fallback),
+      identity: this.identity(source, model),
+      sequence: spec.sequence && this.located(spec.sequence),
+      filledByDatabase: spec.filledByDatabase,
+      generated: parts.generated && {
+        expression: parts.generated.sql,
+        virtual: parts.generated.virtual,
+      },
+      onUpdate: parts.onUpdate,
+      collation: parts.collation ?? (this.isMysql ? model.table.collation : undefined),
+      comment: engine === 'sqlite' ? undefined : spec.comment,
+      checks: parts.checks,
+    }
+  }
+
+  indexes(model: TableModel): DeclaredIndex[] {
+    const includes = this.script.engine.can.has('includedColumns')
+    const uniques = model.uniques.map(
+      ({ name, columns, include, deferred, deferrable, nullsNotDistinct }) => ({
+        source: undefined,
+        anyName: name === undefined,
+        name: this.optionalName(name),
+        unique: true,
+        constraint: true,
+        keys: this.names(columns).map((column) => ({ column, descending: false })),
+        include: includes ? this.names(include) : [],
+        deferred,
+        deferrable: deferrable || deferred,
+        nullsNotDistinct,
+      }),
+    )
+    const indexes = model.indexes.flatMap((source): DeclaredIndex[] => {
+      const { omitted, ...parts } = indexParts(this.script, model, source)
+      const index = {
+        ...parts,
+        source,
+        anyName: source.name === undefined,
+        name: this.name(parts.name),
+        constraint: false,
+        method: parts.method === 'btree' ? undefined : parts.method,
+        with: this.parameters(parts.with),
+        keys: parts.keys.map(({ opclass, ...key }) => ({
+          ...key,
+          column: this.optionalName(key.column),
+          operatorClass: opclass,
+        })),
+      }
+      return omitted ? [] : [index]
+    })
+    return [...uniques, ...indexes]
+  }
+
+  settings({ table, systemVersioned, periods }: TableModel): Partial<DeclaredTable> {
+    const { script, engine } = this
+    const { comment, collation, strict, withoutRowid, unlogged } = table
+    if (engine === 'sqlite') return { strict, withoutRowid }
+    const partitionBy = table.partitionBy && script.expression(table.partitionBy)
+    if (this.isMysql) {
+      if (table.view !== undefined) return {}
+      const named = periods.map(({ name, columns }) => ({ name, columns: this.names(columns) }))
+      return {
+        comment,
+        partitionBy,
+        collation,
+        engine: table.engine ?? 'InnoDB',
+        systemVersioned,
+        periods: named,
+      }
+    }
+    const parent = parentOf(table)
+    const partitionOf = parent && {
+      table: this.located(parent),
+      bound: script.expression(table.partitionOf?.bound),
+    }
+    return { comment, partitionBy, partitionOf, unlogged, with: this.parameters(table.with) }
+  }
+
+  table(spec: TableSpec): DeclaredTable {
+    const { script } = this
+    const model = modelOf(spec)
+    const isView = spec.view !== undefined
+    // A view's select decides the types of its columns.
+    const columns = spec.columns.map((source) =>
+      isView
+        ? { source, name: this.name(source.name), type: '', notNull: false, checks: [] }
+        : this.column(source, model),
+    )
+    const key = model.primaryKeyOptions
+    return {
+      ...this.located(spec),
+      ...this.settings(model),
+      source: model,
+      kind: isView ? (spec.materialized ? 'materialized view' : 'view') : 'table',
+      select: isView ? viewSql(script, spec) : undefined,
+      columns,
+      primaryKey:
+        model.primaryKey.length === 0
+          ? undefined
+          : {
+              name: this.isMysql ? undefined : this.optionalName(key?.name),
+              columns: this.names(model.primaryKey),
+              include: script.engine.can.has('includedColumns') ? this.names(key?.include) : [],
+              deferred: key?.deferred,
+              deferrable: key?.deferrable || key?.deferred,
+            },
+      indexes: this.indexes(model),
+      checks: [
+        ...columns
+          .filter(({ checks }) => checks.length > 0)
+          .map(({ name, checks }) => ({ column: name, expression: `(${checks.join(') AND (')})` })),
+        ...model.checks.map(({ name, check }) => ({
+          name: this.optionalName(name),
+          expression: script.expression(check),
+        })),
+      ],
+      exclusions: model.exclusions.map(({ name, exclude }) => ({
+        name: this.optionalName(name),
+        definition: script.expression(exclude),
+      })),
+      foreignKeys: model.foreignKeys.map((source) => ({
+        source,
+        name: this.optionalName(source.name),
+        columns: this.names(source.columns),
+        target: this.located(source.target),
+        targetColumns: this.names(source.targetColumns),
+        onDelete: source.onDelete ?? 'no action',
+        onUpdate: source.onUpdate ?? 'no action',
+        deferred: source.deferred,
+        // SQLite lets any key be put off.
+        deferrable: source.deferred || (this.engine !== 'sqlite' && source.deferrable),
+        matchFull: source.matchFull,
+      })),
+    }
+  }
+
+  type(source: NamedType): DeclaredType {
+    const { script } = this
+    const common = { ...this.located(source), source, sql: typeSql(source) }
+    switch (source.kind) {
+      case 'enum':
+        return { ...common, kind: 'enum', labels: source.labels }
+      case 'range':
+        return { ...common, kind: 'range', element: typeSql(source.element) }
+      case 'composite': {
+        const fields = source.fields.map(({ name, type }) => ({ name, type: typeSql(type) }))
+        return { ...common, kind: 'composite', fields }
+      }
+      case 'domain': {
+        const { base, check, checkName, notNull, default: value } = source
+        const write = (): string =>
+          isExpression(value) ? script.expression(value) : script.literal(value, base)
+        return {
+          ...common,
+          kind: 'domain',
+          base: typeSql(base),
+          notNull,
+          default: value === undefined ? undefined : write(),
+          checks: check ? [{ name: checkName, expression: script.expression(check('value')) }] : [],
+        }
+      }
+    }
+  }
+}
+
+/** What `tables` would create on `engine`, whose connection has `defaultSchema` for its own. */
+export function describe(
+  tables: readonly TableSpec[],
+  engine: Engine,
+  defaultSchema: string,
+): Declared {
+  const describer = new Describer(engine, defaultSchema)
+  const described = tables.map((table) => describer.table(table))
+  for (const [first, second] of groupBy(described, nameKey).values()) {
+    if (!second) continue
+    const message = `Two declarations are of the table ${first.name}: export only the whole one`
+    throw new DbError('BAD_CONFIG', message, { table: first.name })
+  }
+  const named = describer.script.engine.types
+    ? new Set(tables.flatMap(({ columns }) => columns).flatMap(({ spec }) => typesIn(spec.type)))
+    : []
+  const types = groupBy(
+    Array.from(named, (type) => describer.type(type)),
+    nameKey,
+  )
+  return {
+    engine,
+    defaultSchema,
+    tables: described,
+    types: Array.from(types.values(), ([type]) => type),
+    others: [],
+  }
+}
+
+/** A column as it would be created in a table of `settings`, of which it is the only one. */
+export function describeLoneColumn(
+  spec: TableColumn['spec'],
+  settings: Partial<TableSpec>,
+  engine: Engine,
+): DeclaredColumn {
+  const column = { name: 'value', spec }
+  const table = {
+    ...settings,
+    name: 'lone',
+    schema: undefined,
+    columns: [column],
+    constraints: () => [],
+  }
+  return new Describer(engine, '').column(column, modelOf(table))
+}

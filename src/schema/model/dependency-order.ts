@@ -1,0 +1,54 @@
+import { DbError } from '../../errors.js'
+import { derivedName } from '../../builder/tree/derived-name.js'
+import { modelOf } from './table-model.js'
+import type { ForeignKey, TableModel } from './table-model.js'
+import type { TableSpec } from '../../builder/tree/table-spec.js'
+
+/** A foreign key that closes a cycle. It has a name, so that it can be dropped before its table. */
+export interface ClosingKey {
+  readonly table: TableSpec
+  readonly name: string
+  readonly key: ForeignKey
+}
+
+/** Tables in an order that they can be created in, once the keys in `cycles` are set aside. */
+export interface TableOrder {
+  readonly models: readonly TableModel[]
+  readonly cycles: readonly ClosingKey[]
+}
+
+function idOf({ schema, name }: TableSpec): string {
+  return JSON.stringify([schema, name])
+}
+
+/** Puts each table after those that it refers to. The order given changes nothing. */
+export function inDependencyOrder(tables: readonly TableSpec[]): TableOrder {
+  const byId = new Map<string, TableSpec>()
+  for (const table of tables) {
+    if ((byId.get(idOf(table)) ?? table) !== table) {
+      throw new DbError('BAD_QUERY', `Two different tables are called ${table.name}`)
+    }
+    byId.set(idOf(table), table)
+  }
+  const models: TableModel[] = []
+  const cycles: ClosingKey[] = []
+  const state = new Map<TableSpec, 'open' | 'placed'>()
+  const place = (table: TableSpec): void => {
+    if (state.has(table)) return
+    state.set(table, 'open')
+    const model = modelOf(table)
+    for (const key of model.foreignKeys) {
+      const target = byId.get(idOf(key.target))
+      if (!target || target === table) continue
+      if (state.get(target) === 'open') {
+        const parts = [table.name, ...key.columns.map(({ name }) => name), key.target.name, 'fkey']
+        cycles.push({ table, key, name: key.name ?? derivedName(parts) })
+      } else place(target)
+    }
+    state.set(table, 'placed')
+    models.push(model)
+  }
+  // Sorted, so that dropping a set opens each cycle at the key that closed it.
+  for (const [, table] of [...byId].sort(([a], [b]) => (a < b ? -1 : 1))) place(table)
+  return { models, cycles }
+}

@@ -1,0 +1,80 @@
+import { DbError } from '../../errors.js'
+import { constraintClauses, constraintName, foreignKeyClause, referencesClause } from './clauses.js'
+import { columnClause } from './column-clause.js'
+import { createMissingTypes } from './column-types.js'
+import { writeColumnComment } from './comments.js'
+import type { ConstraintKind } from '../declare/constraints.js'
+import { writeIndex } from './indexes.js'
+import type { Script } from './script.js'
+import { modelOf, ownForeignKey } from '../model/table-model.js'
+import type { TableModel } from '../model/table-model.js'
+import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
+
+/** Adds the statements that add `column`, with the constraints that it declares on itself. */
+export function writeAddColumn(script: Script, table: TableSpec, column: TableColumn): void {
+  const { can } = script.engine
+  const { name, spec } = column
+  if (spec.primaryKey || spec.identity) {
+    const message = `${name} is a primary key or an identity, so it must be created with its table`
+    throw new DbError('BAD_QUERY', message, { table: table.name, column: name })
+  }
+  if (
+    spec.notNull &&
+    !spec.default &&
+    !spec.sequence &&
+    !spec.generated &&
+    !can.has('strictAddColumn')
+  ) {
+    const cure = `it would invent values for the existing rows, so give ${name} a default`
+    throw script.unsupported('adding a NOT NULL column with no default', cure)
+  }
+  createMissingTypes(script, [column])
+  const model = modelOf(table)
+  const key = ownForeignKey(table, column)
+  let sql = `ALTER TABLE ${script.qualified(table)} ADD COLUMN ${columnClause(script, column, model)}`
+  if (can.has('addConstraints')) {
+    if (spec.unique) sql += `, ADD UNIQUE ${script.names([column])}`
+    if (key) sql += `, ADD ${foreignKeyClause(script, table, key)}`
+    script.add(sql)
+    if (spec.comment && !script.engine.inlineComment) writeColumnComment(script, model, column)
+    return
+  }
+  if (key) sql += ` ${constraintName(script, key.name)}${referencesClause(script, table, key)}`
+  script.add(sql)
+  const parts = [{ expression: undefined, column, descending: false }]
+  if (spec.unique) writeIndex(script, model, { parts, unique: true }, false)
+}
+
+/** Adds the statement that adds a constraint, given as its clause. */
+export function writeAddConstraint(script: Script, table: TableSpec, clause: string): void {
+  if (!script.engine.can.has('addConstraints')) throw script.needsRebuild('adding a constraint')
+  script.add(`ALTER TABLE ${script.qualified(table)} ADD ${clause}`)
+}
+
+/** Adds the statements that add the constraints and indexes of `model` to its table. */
+export function writeAddConstraints(script: Script, model: TableModel): void {
+  if (model.systemVersioned || model.periods.length > 0) {
+    throw script.unsupported(
+      'adding system versioning or a period',
+      'write its ALTER TABLE with sql',
+    )
+  }
+  if (model.primaryKey.length > 0 && script.engine.declaresKey?.(model)) {
+    throw script.needsRebuild('adding a constraint')
+  }
+  for (const clause of constraintClauses(script, model)) {
+    writeAddConstraint(script, model.table, clause)
+  }
+  for (const index of model.indexes) writeIndex(script, model, index, false)
+}
+
+/** Adds the statement that drops a constraint. Only a primary key may go unnamed. */
+export function writeDropConstraint(
+  script: Script,
+  table: TableSpec,
+  kind: ConstraintKind,
+  name: string | undefined,
+): void {
+  if (!script.engine.dropConstraint) throw script.needsRebuild('dropping a constraint')
+  script.engine.dropConstraint(script, table, kind, name)
+}

@@ -1,0 +1,148 @@
+import { DbError } from '../../errors.js'
+import { constraintClauses, foreignKeyBody } from './clauses.js'
+import { columnClause } from './column-clause.js'
+import { createMissingTypes } from './column-types.js'
+import { writeNewComments } from './comments.js'
+import { inDependencyOrder } from '../model/dependency-order.js'
+import { indexClause, writeIndex } from './indexes.js'
+import { partitionsAmong, writePartition } from './partitions.js'
+import type { Script } from './script.js'
+import { when } from './script.js'
+import { modelOf } from '../model/table-model.js'
+import type { ForeignKey, TableModel } from '../model/table-model.js'
+import type { TableSpec } from '../../builder/tree/table-spec.js'
+import { inViewOrder, writeView } from './views.js'
+
+/** How tables are created. */
+export interface CreateTablesOptions {
+  /** Leave a table of that name as it is, whatever its columns. */
+  readonly ifNotExists?: boolean
+  /** The table belongs to one connection and ends with it. */
+  readonly temporary?: boolean
+  /** Faster to write, but emptied by a crash. PostgreSQL only; elsewhere an ordinary table. */
+  readonly unlogged?: boolean
+}
+
+/** `CREATE TABLE` and the name. */
+export function createHead(script: Script, table: TableSpec, options: CreateTablesOptions): string {
+  const { ifNotExists, temporary } = options
+  if (temporary && (options.unlogged || table.schema !== undefined)) {
+    const message = `The temporary table ${table.name} can be neither unlogged nor in a schema`
+    throw new DbError('BAD_QUERY', message, { table: table.name })
+  }
+  const unlogged =
+    (options.unlogged || (table.unlogged && !temporary)) && script.engine.can.has('unloggedTables')
+  if (options.unlogged && !unlogged) {
+    script.warn('has no unlogged tables, so it makes ordinary ones')
+  }
+  const kind = when(temporary, 'TEMPORARY') + when(unlogged, 'UNLOGGED')
+  const name = temporary ? script.name(table.name) : script.qualified(table)
+  return `CREATE ${kind}TABLE ${when(ifNotExists, 'IF NOT EXISTS')}${name}`
+}
+
+/** How one CREATE TABLE differs from what its model declares. */
+export interface BareTableOptions extends CreateTablesOptions {
+  /** Another name to create it under. */
+  readonly name?: string
+  /** The foreign keys to write, in place of all. */
+  readonly foreignKeys?: readonly ForeignKey[]
+  /** SQL to add after the declared clauses. */
+  readonly extraClauses?: readonly string[]
+}
+
+function tableClauses(script: Script, model: TableModel, options: BareTableOptions): string[] {
+  const { engine } = script
+  const indexes = engine.can.has('inlineIndexes') ? model.indexes : []
+  return [
+    ...model.table.columns.map((column) => columnClause(script, column, model)),
+    ...model.periods.map(
+      ({ name, columns }) => `PERIOD FOR ${script.name(name)} ${script.names(columns)}`,
+    ),
+    ...constraintClauses(script, model, options.foreignKeys),
+    ...indexes.map((index) => indexClause(script, model, index)),
+    ...(engine.extraClauses?.(script, model) ?? []),
+    ...(options.extraClauses ?? []),
+  ]
+}
+
+/** Adds one CREATE TABLE. It has the table's indexes and comments only where they are part of it. */
+export function writeBareTable(
+  script: Script,
+  model: TableModel,
+  options: BareTableOptions = {},
+): void {
+  const { engine } = script
+  const { can } = engine
+  const { table } = model
+  if (table.columns.length === 0) {
+    const message = `Table ${table.name} declares no columns: declare some, or pass { as: select }`
+    throw new DbError('BAD_QUERY', message, { table: table.name })
+  }
+  if ((model.systemVersioned || model.periods.length > 0) && !can.has('temporalTables')) {
+    throw script.unsupported('system versioning or periods', 'they need MariaDB')
+  }
+  if (options.temporary && model.foreignKeys.length > 0 && !can.has('temporaryForeignKeys')) {
+    throw script.unsupported('foreign keys on a temporary table', `drop them from ${table.name}`)
+  }
+  const body =
+    script.body(tableClauses(script, model, options)) + engine.tableOptions(script, model)
+  const head = createHead(script, { ...table, name: options.name ?? table.name }, options)
+  script.add(`${head} ${body}`, !options.temporary)
+}
+
+function writeTable(script: Script, model: TableModel, options: BareTableOptions): void {
+  writeBareTable(script, model, options)
+  writeAfterTable(script, model, options.ifNotExists)
+}
+
+function writeAfterTable(
+  script: Script,
+  model: TableModel,
+  ifNotExists: boolean | undefined,
+): void {
+  if (!script.engine.can.has('inlineIndexes')) {
+    for (const index of model.indexes) writeIndex(script, model, index, ifNotExists)
+  }
+  writeNewComments(script, model)
+}
+
+/** Adds the statements that create tables and views, with their types, indexes and comments. */
+export function writeTables(
+  script: Script,
+  declared: readonly TableSpec[],
+  options: CreateTablesOptions,
+): void {
+  const { engine } = script
+  const { ifNotExists } = options
+  const views = declared.filter(({ view }) => view !== undefined)
+  if (views[0] && (options.temporary || options.unlogged)) {
+    throw new DbError(
+      'BAD_QUERY',
+      `The view ${views[0].name} can be neither temporary nor unlogged`,
+    )
+  }
+  const tables = declared.filter(({ view }) => view === undefined)
+  const { models, cycles } = inDependencyOrder(tables)
+  const later = engine.addForeignKey ? cycles : []
+  createMissingTypes(
+    script,
+    models.flatMap(({ table }) => table.columns),
+  )
+  const takesParentsColumns = ({ partitionOf, columns }: TableSpec): boolean =>
+    partitionOf !== undefined && columns.length === 0
+  for (const model of models.filter(({ table }) => !takesParentsColumns(table))) {
+    const foreignKeys = model.foreignKeys.filter(
+      (key) => !later.some((closing) => closing.key === key),
+    )
+    writeTable(script, model, { ...options, foreignKeys })
+  }
+  for (const { table, name, key } of later) {
+    const parts = { name: script.name(name), body: foreignKeyBody(script, table, key) }
+    engine.addForeignKey?.(script, table, parts, ifNotExists)
+  }
+  for (const table of partitionsAmong(tables)) {
+    writePartition(script, table, ifNotExists)
+    if (takesParentsColumns(table)) writeAfterTable(script, modelOf(table), ifNotExists)
+  }
+  for (const view of inViewOrder(script, views)) writeView(script, view, { ifNotExists })
+}

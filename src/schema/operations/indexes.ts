@@ -1,0 +1,89 @@
+import { DbError } from '../../errors.js'
+import { derivedName } from '../../builder/tree/derived-name.js'
+import type { Script } from './script.js'
+import { when } from './script.js'
+import type { Index, IndexPart, TableModel } from '../model/table-model.js'
+import type { StorageParameters } from '../../builder/tree/table-spec.js'
+
+/** One key of an index as an engine creates it: a column's name, or else an expression's SQL. */
+export interface IndexKeyParts extends Omit<IndexPart, 'column' | 'expression'> {
+  readonly column?: string | undefined
+  readonly expression?: string | undefined
+}
+
+/** An index as one engine creates it, with what that engine leaves out or emulates. */
+export interface IndexParts {
+  readonly name: string
+  readonly unique: boolean
+  /** In lower case. Absent: the engine's default. */
+  readonly method?: string | undefined
+  readonly keys: readonly IndexKeyParts[]
+  readonly include: readonly string[]
+  readonly nullsNotDistinct: boolean
+  readonly with?: StorageParameters | undefined
+  /** SQL. */
+  readonly where?: string | undefined
+  /** The engine has no use for it, so it is not created. */
+  readonly omitted?: boolean
+}
+
+/** An index's own name, or the one that is derived from its table and columns. */
+export function indexName({ table }: TableModel, index: Index): string {
+  if (index.name !== undefined) return index.name
+  const names = index.parts.flatMap(({ column }) => column?.name ?? [])
+  // Two such indexes could get one name, and ifNotExists would then skip the second.
+  if (names.length < index.parts.length || index.where) {
+    const message = `A partial or expression index on ${table.name} needs the name option`
+    throw new DbError('BAD_QUERY', message, { table: table.name })
+  }
+  return derivedName(
+    [table.name, ...names, index.using ?? [], index.unique ? 'uidx' : 'idx'].flat(),
+  )
+}
+
+/** The pieces of an index. */
+export function indexParts(script: Script, model: TableModel, index: Index): IndexParts {
+  const declared: IndexParts = {
+    name: indexName(model, index),
+    unique: index.unique === true,
+    method: index.using,
+    keys: index.parts.map(({ column, expression, ...details }) =>
+      column
+        ? { ...details, column: column.name }
+        : { ...details, expression: script.expression(expression) },
+    ),
+    include: index.include?.map(({ name }) => name) ?? [],
+    nullsNotDistinct: index.nullsNotDistinct === true,
+    with: index.with,
+  }
+  return script.engine.adaptIndex(script, declared, index, model)
+}
+
+function indexKind(script: Script, { unique, method }: IndexParts): string {
+  return `${when(unique, 'UNIQUE')}${script.engine.indexKind?.(method) ?? ''}INDEX`
+}
+
+/** An index as a clause of CREATE TABLE. */
+export function indexClause(script: Script, model: TableModel, index: Index): string {
+  const parts = indexParts(script, model, index)
+  const body = script.engine.indexBody(script, parts)
+  return `${indexKind(script, parts)} ${script.name(parts.name)} ${body}`
+}
+
+/** Adds the statement that creates an index. */
+export function writeIndex(
+  script: Script,
+  model: TableModel,
+  index: Index,
+  ifNotExists: boolean | undefined,
+): void {
+  const parts = indexParts(script, model, index)
+  if (parts.omitted) return
+  script.engine.createIndex(script, {
+    table: model.table,
+    name: parts.name,
+    head: `CREATE ${indexKind(script, parts)} ${when(ifNotExists, 'IF NOT EXISTS')}`,
+    keys: script.engine.indexBody(script, parts),
+    ifNotExists,
+  })
+}

@@ -1,0 +1,362 @@
+import {
+  displayName,
+  nameKey,
+  type IndexDescription,
+  type ObjectName,
+  type OtherObject,
+  type TableDescription,
+} from '../model/description.js'
+import type { Engine } from '../../engines/driver.js'
+import type {
+  Comparison,
+  DeclaredTable,
+  Difference,
+  PartDifference,
+} from '../compare/differences.js'
+import { refusal } from '../refusal.js'
+import type { Choices } from './choices.js'
+import { listedColumns, mentions, partName, uses, type Part } from './parts.js'
+import { same, type Renames } from './renames.js'
+import { TableChange } from './table-change.js'
+
+type TableDifference = Extract<Difference, { object: 'table' }>
+
+/** A difference in one of PostgreSQL's named types. */
+export type TypeDifference = Extract<Difference, { object: 'type' }>
+
+/** Whether it is a view of either kind. */
+export function isView({ kind }: TableDescription): boolean {
+  return kind === 'view' || kind === 'materialized view'
+}
+
+/** A name as a shell takes it. That of an unnamed check is its SQL. */
+function asArgument(name: string): string {
+  return /^[\w.]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`
+}
+
+/** The differences, with the user's choices applied: what is to be done, on any engine. */
+export class Changes {
+  readonly comparison: Comparison
+  readonly engine: Engine
+  readonly renames: Renames
+  readonly types: TypeDifference[] = []
+  /** New tables and views. */
+  readonly created: DeclaredTable[] = []
+  /** The tables and views that go for good. */
+  readonly dropped: TableDescription[] = []
+  /** The declared views that must be made anew, as they are found. */
+  readonly staleViews = new Set<TableDescription>()
+  readonly droppedTriggers: OtherObject[] = []
+  readonly warnings: string[] = []
+  readonly #choices: Choices
+  readonly #tables = new Map<string, TableChange>()
+  readonly #found: ReadonlySet<string>
+  readonly #declared: ReadonlyMap<string, DeclaredTable>
+  readonly #questions: string[] = []
+
+  /** Throws `MIGRATION_REFUSED` with every question that the user has yet to answer. */
+  constructor(comparison: Comparison, renames: Renames, choices: Choices) {
+    this.comparison = comparison
+    this.engine = comparison.found.engine
+    this.renames = renames
+    this.#choices = choices
+    this.#found = new Set(comparison.found.tables.map(nameKey))
+    this.#declared = new Map(comparison.declared.tables.map((table) => [this.#keyOf(table), table]))
+    for (const found of comparison.found.tables) {
+      if (found.kind !== 'table' || found.extension !== undefined) continue
+      this.#tables.set(nameKey(found), new TableChange(found, this.declarationOf(found)))
+    }
+    for (const difference of comparison.differences) {
+      if (difference.object === 'type') this.types.push(difference)
+      else if (difference.object === 'table') this.#takeTable(difference)
+      else this.#takePart(difference)
+    }
+    for (const table of this.dropped) this.#tables.delete(nameKey(table))
+    for (const table of this.tables) this.#takeIndexesOfKeys(table)
+    this.#dropTriggers()
+    this.#dropWhatDependsOnDrops()
+    this.#askOfEditedRules()
+    this.#followViews()
+    choices.refuseUnused()
+    if (this.#questions.length > 0) throw refusal([...new Set(this.#questions)].join('\n'))
+  }
+
+  /** Every table that stays, also those with nothing to be done. */
+  get tables(): TableChange[] {
+    return [...this.#tables.values()]
+  }
+
+  /** What is to be done to the table of that name, if it stays. */
+  tableOf(name: ObjectName): TableChange | undefined {
+    return this.#tables.get(this.#keyOf(name))
+  }
+
+  /** The declaration of a table or view. */
+  declarationOf(name: ObjectName): DeclaredTable | undefined {
+    return this.#declared.get(nameKey(name))
+  }
+
+  /** The views that stay and may read one of `columns` of a table, or anything of it. */
+  viewsOver(table: ObjectName, columns?: readonly string[]): TableDescription[] {
+    if (columns?.length === 0) return []
+    return this.comparison.found.tables.filter((view) => {
+      const read = view.reads?.find((each) => same(each, table))
+      if (!read || this.dropped.includes(view)) return false
+      if (!columns) return true
+      const oldNames = this.renames.columnsOf(table)
+      const wanted = columns.flatMap((name) => [name, oldNames.get(name) ?? name])
+      if (read.columns) return read.columns.some((name) => wanted.includes(name))
+      return mentions(view.select, wanted, this.engine)
+    })
+  }
+
+  /** Takes down the foreign keys for which `blocks` holds at either end, or whose target key goes. */
+  takeDownForeignKeys(blocks?: (end: TableChange, columns: readonly string[]) => boolean): void {
+    const changes = (end: TableChange, columns: readonly string[]): boolean =>
+      [...end.retyped, ...end.droppedNames].some((name) => columns.includes(name)) ||
+      blocks?.(end, columns) === true
+    for (const table of this.tables) {
+      table.takeDown(({ object, item }) => {
+        if (object !== 'foreign key') return false
+        const { columns, targetColumns } = item
+        const target = this.tableOf(item.target)
+        if (changes(table, columns)) return true
+        return !!target && (changes(target, targetColumns) || target.losesIndexOn(targetColumns))
+      })
+    }
+  }
+
+  /** A table that is declared with no schema may be found further along the search path. */
+  #keyOf(table: ObjectName): string {
+    const schemas = table.schema === undefined ? this.comparison.found.searchPath : []
+    const keys = [table, ...schemas.map((schema) => ({ schema, name: table.name }))].map(nameKey)
+    return keys.find((key) => this.#found.has(key)) ?? nameKey(table)
+  }
+
+  /** What the user may call something in a table, which goes by its old name or its new. */
+  #namesIn(table: ObjectName, name: string): string[] {
+    return [table, this.renames.oldName(table)].map((each) => `${displayName(each)}.${name}`)
+  }
+
+  #choiceIn(table: ObjectName, name: string): 'drop' | 'keep' | undefined {
+    return this.#choices.of(...this.#namesIn(table, name))
+  }
+
+  #takeTable(difference: TableDifference): void {
+    if (difference.state === 'missing') return void this.created.push(difference.declared)
+    const { found } = difference
+    const name = displayName(found)
+    if (difference.state === 'undeclared') return this.#takeUndeclaredTable(found)
+    const { declared, aspects } = difference
+    const table = this.tableOf(found)
+    if (isView(found) && isView(declared) && !found.extension) this.staleViews.add(found)
+    else if (!table) this.#warnOfForeign(found)
+    else if (!aspects.includes('kind')) table.aspects = aspects
+    else if (this.#choices.of(name) === 'drop') {
+      this.dropped.push(found)
+      this.created.push(declared)
+    } else {
+      this.#questions.push(
+        `${name} is a ${found.kind}, and is declared as a ${declared.kind}. To replace it: --drop ${name}`,
+      )
+    }
+  }
+
+  #warnOfForeign(found: TableDescription): void {
+    const owner = found.extension === undefined ? `a ${found.kind}` : `part of ${found.extension}`
+    this.warnings.push(`${displayName(found)} is not as declared, but it is ${owner} and stays.`)
+  }
+
+  #takeUndeclaredTable(found: TableDescription): void {
+    const name = displayName(found)
+    const choice = this.#choices.of(name)
+    if (choice === 'drop') this.dropped.push(found)
+    if (choice !== undefined) return
+    const gained = this.comparison.differences.flatMap((each) =>
+      each.object === 'table' && each.state === 'missing' && !isView(each.declared)
+        ? [each.declared]
+        : [],
+    )
+    const rivals = gained.filter(({ schema }) => schema === found.schema).map((each) => each.name)
+    this.#askOrLeave(name, found.kind === 'table' ? rivals : [])
+  }
+
+  /** Something that is no longer declared may be what has appeared under another name. */
+  #askOrLeave(name: string, gained: readonly string[]): void {
+    if (gained.length === 0) return void this.#choices.leftAlone.push(name)
+    const to = gained.length === 1 ? gained[0] : 'NEW'
+    const others = `${gained.slice(0, 5).join(', ')}${gained.length > 5 ? ' and more' : ''}`
+    this.#questions.push(
+      `${name} is not declared, and ${others} ${gained.length === 1 ? 'is' : 'are'} new. ` +
+        `Say which you mean: --rename ${name}=${to}, --drop ${name} or --keep ${name}`,
+    )
+  }
+
+  #takePart(difference: PartDifference): void {
+    const { found: owner } = difference.table
+    const table = this.tableOf(owner)
+    if (!table) {
+      if (difference.state === 'undeclared') return
+      if (isView(owner) && isView(difference.table.declared)) this.staleViews.add(owner)
+      else this.#warnOfForeign(owner)
+      return
+    }
+    if (difference.object === 'column') return this.#takeColumn(table, difference)
+    const { object } = difference
+    const partOf = (item: unknown): Part => ({ object, item }) as Part
+    if (difference.state !== 'undeclared') table.adds.push(partOf(difference.declared))
+    if (difference.state === 'missing' || difference.found.inherited) return
+    const found = partOf(difference.found)
+    if (difference.state === 'changed') return void table.drops.push(found)
+    const choice = this.#choiceIn(owner, partName(found))
+    if (choice === 'drop') table.drops.push(found)
+    else table.kept.push(found)
+    if (!choice) this.#choices.leftAlone.push(`${table.name}.${partName(found)}`)
+  }
+
+  #takeColumn(table: TableChange, difference: Extract<Difference, { object: 'column' }>): void {
+    // A partition has the columns of its parent.
+    const isPartition = table.found.partitionOf !== undefined
+    if (difference.state === 'missing') {
+      if (!isPartition) table.addedColumns.push(difference.declared)
+      return
+    }
+    const { found } = difference
+    const name = `${table.name}.${found.name}`
+    if (difference.state === 'changed') {
+      const own = ['notNull', 'default', 'comment']
+      const aspects = difference.aspects.filter((each) => !isPartition || own.includes(each))
+      table.change(found.name, ...aspects)
+      if (!difference.declared.generated || found.generated) return
+      if (this.#choiceIn(table.found, found.name) === 'drop') table.recreate(found.name)
+      else {
+        this.#questions.push(
+          `${name} would lose its values to computed ones. If so: --drop ${name}`,
+        )
+      }
+      return
+    }
+    if (isPartition) return
+    const choice = this.#choiceIn(table.found, found.name)
+    if (choice === 'drop') return void table.droppedColumns.push(found)
+    const isFilled = found.default ?? found.generated ?? found.identity ?? found.filledByDatabase
+    if (found.notNull && !isFilled) {
+      this.warnings.push(`${name} is not declared and needs a value, so inserts will fail.`)
+    }
+    const isFound = (column: string): boolean => table.found.columns.some((c) => c.name === column)
+    const gained = table.declared?.columns.map((c) => c.name).filter((column) => !isFound(column))
+    if (!choice) this.#askOrLeave(name, gained ?? [])
+  }
+
+  /** MySQL needs an index for each foreign key, so the comparison lists none such as undeclared. */
+  #takeIndexesOfKeys(table: TableChange): void {
+    const { found, declared, drops, kept } = table
+    const columnsOf = (item: IndexDescription): string =>
+      listedColumns({ object: 'index', item }).join()
+    for (const item of found.indexes) {
+      const columns = columnsOf(item)
+      const isKnown =
+        [...drops, ...kept].some((part) => part.item === item) ||
+        declared?.indexes.some((each) => each.name === item.name || columnsOf(each) === columns)
+      if (
+        isKnown ||
+        item.inherited ||
+        !found.foreignKeys.some((key) => key.columns.join() === columns)
+      ) {
+        continue
+      }
+      const list = this.#choiceIn(found, item.name ?? '') === 'drop' ? drops : kept
+      list.push({ object: 'index', item })
+    }
+  }
+
+  #dropTriggers(): void {
+    for (const other of this.comparison.found.others) {
+      if (other.kind !== 'trigger' || other.table === undefined) continue
+      const owner = { schema: other.schema, name: other.table }
+      if (this.#choiceIn(owner, other.name) === 'drop') this.droppedTriggers.push(other)
+      const isAnswered = this.#choices.isAnswered(...this.#namesIn(owner, other.name))
+      if (isAnswered || this.dropped.some((table) => same(table, owner))) continue
+      const names = (name: string): boolean => mentions(other.sql, [name], this.engine)
+      const lost = [
+        ...this.dropped.map(({ name }) => name).filter(names),
+        ...this.tables
+          .filter(({ found }) => same(found, owner) || names(found.name))
+          .flatMap(({ removed }) => removed.filter(names)),
+      ]
+      const name = `${displayName(owner)}.${other.name}`
+      if (lost.length === 0) continue
+      this.#questions.push(
+        `The trigger ${name} names ${lost.join(', ')}, which would be gone. Add --drop ${name}, ` +
+          `or --keep ${name} if it means something else.`,
+      )
+    }
+  }
+
+  #dropWhatDependsOnDrops(): void {
+    const hasLostTarget = ({ object, item }: Part): boolean =>
+      object === 'foreign key' &&
+      (this.dropped.some((table) => same(table, item.target)) ||
+        (this.tableOf(item.target)?.removed ?? []).some((c) => item.targetColumns.includes(c)))
+    for (const table of this.tables) {
+      const { removed } = table
+      const gone = table.discard((part) => hasLostTarget(part) || uses(part, removed, this.engine))
+      for (const part of gone) {
+        const name = `${table.name}.${partName(part)}`
+        const { leftAlone } = this.#choices
+        if (leftAlone.includes(name)) leftAlone.splice(leftAlone.indexOf(name), 1)
+        if (table.declared || this.#choiceIn(table.found, partName(part)) === 'drop') continue
+        this.#questions.push(`The foreign key ${name} would lose its target. Add --drop ${name}`)
+      }
+    }
+  }
+
+  /** An edited check or unique key may look like a new one. The old would go on refusing rows. */
+  #askOfEditedRules(): void {
+    const isRule = ({ object, item }: Part): boolean =>
+      object === 'check' || (object === 'index' && item.unique)
+    for (const difference of this.comparison.differences) {
+      const { object } = difference
+      if ((object !== 'check' && object !== 'index') || difference.state !== 'missing') continue
+      const gained = { object, item: difference.declared } as Part
+      const table = this.tableOf(difference.table.found)
+      if (!table || !isRule(gained)) continue
+      const columns = table.found.columns
+        .map(({ name }) => name)
+        .filter((name) => uses(gained, [name], this.engine))
+      for (const part of table.kept) {
+        if (part.object !== object || !isRule(part) || !uses(part, columns, this.engine)) continue
+        const name = `${table.name}.${partName(part)}`
+        if (this.#choiceIn(table.found, partName(part))) continue
+        const kind = object === 'check' ? 'check' : 'unique key'
+        this.#questions.push(
+          `The ${kind} ${name} is not declared, and a new one has a column of it. If the new ` +
+            `one replaces it: --drop ${asArgument(name)}. If both are to hold: --keep ${asArgument(name)}`,
+        )
+      }
+    }
+  }
+
+  /** A declared view follows a drop or a rename by being made anew. Another may break. */
+  #followViews(): void {
+    const breaking = [
+      ...this.dropped.flatMap((table) => this.viewsOver(table)),
+      ...this.tables.flatMap(({ found, removed }) => this.viewsOver(found, removed)),
+    ]
+    const outdated = this.renames.list.flatMap(({ table, column, to }) =>
+      this.viewsOver(this.renames.newName(table), column === undefined ? undefined : [to]),
+    )
+    // Only MySQL's views do not follow a rename by themselves.
+    const followsRenames = this.engine === 'postgres' || this.engine === 'sqlite'
+    for (const view of new Set([...breaking, ...outdated])) {
+      const name = displayName(view)
+      if (this.declarationOf(view)?.source.table.view !== undefined) this.staleViews.add(view)
+      else if ((breaking.includes(view) || !followsRenames) && !this.#choices.isAnswered(name)) {
+        this.#questions.push(
+          `The view ${name} reads what would be dropped or renamed. Declare it with its new ` +
+            `select, or add --drop ${name}, or --keep ${name} if it is not affected.`,
+        )
+      }
+    }
+  }
+}

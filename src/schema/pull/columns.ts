@@ -1,0 +1,171 @@
+import { fn } from '../../builder/expressions/fn.js'
+import type { ColumnDefinition } from '../../builder/columns/column-definition.js'
+import type { TableSettings } from '../../builder/tree/table-spec.js'
+import type { ColumnDescription } from '../model/description.js'
+import { hasLostDefault } from '../../engines/mysql/schema/inspect/show-create.js'
+import { itemsOf, piecesOf, textOf } from '../inspect/syntax.js'
+import { baseOf, type ColumnType } from '../../codecs/column-type.js'
+import type { Engine } from '../../engines/driver.js'
+import { DbError } from '../../errors.js'
+import { literalOf, sameDefault, sameLimits, sameTypeName } from '../compare/sql-text.js'
+import { describeLoneColumn } from '../compare/describe.js'
+import { atom, chained, codeOf, later, optionsCode, sqlCode, type Code } from './code.js'
+import { checkedIntegers, spelt, type Typed } from './typed.js'
+
+// Each choice here is tried against the DDL that it would give, so what is pulled is what is there.
+
+/** The engine, and those options of a table that change the DDL of its columns. */
+export interface Setting extends Pick<TableSettings, 'portable' | 'strict'> {
+  readonly engine: Engine
+  /** The outcome of each trial so far. Most columns of a schema are like some other. */
+  readonly trials: Map<string, boolean>
+}
+
+/** Whether the column that `definition` would create passes `test`, which goes by `facts` alone. */
+function passes(
+  definition: ColumnDefinition,
+  { engine, portable, strict, trials }: Setting,
+  facts: readonly unknown[],
+  test: (made: ColumnDescription) => boolean,
+): boolean {
+  const key = JSON.stringify([definition.spec.type, portable, strict, facts])
+  let outcome = trials.get(key)
+  try {
+    outcome ??= test(describeLoneColumn(definition.spec, { portable, strict }, engine))
+  } catch (error) {
+    if (!(error instanceof DbError)) throw error
+  }
+  trials.set(key, outcome ?? false)
+  return outcome ?? false
+}
+
+function isExact({ definition }: Typed, column: ColumnDescription, setting: Setting): boolean {
+  const { engine } = setting
+  const plain = (type: string): string => type.toLowerCase().replace(/\s/g, '')
+  return passes(definition, setting, ['type', column.type, column.typeCheck], (made) => {
+    if (!sameLimits(made, column, engine) || !made.typeCheck !== !column.typeCheck) return false
+    return engine === 'sqlite'
+      ? plain(made.type) === plain(column.type)
+      : sameTypeName(made, column, engine)
+  })
+}
+
+/** `nearest`, or a narrower integer that the column's check stands for, spelt as the database does. */
+export function exactType(nearest: Typed, column: ColumnDescription, setting: Setting): Typed {
+  const candidates = column.typeCheck === undefined ? [nearest] : [nearest, ...checkedIntegers()]
+  const exact = candidates.find((each) => isExact(each, column, setting))
+  if (exact) return exact
+  // PostgreSQL's types are exact as they come.
+  if (setting.engine === 'postgres' || nearest.definition.spec.type.sqlType !== undefined) {
+    return nearest
+  }
+  if (column.typeCheck === undefined) return spelt(nearest, column.type)
+  // DDL spells an integer INT when it is the key.
+  return (
+    candidates.find((each) => isExact(each, { ...column, type: 'INTEGER' }, setting)) ?? nearest
+  )
+}
+
+/** The value that a constant stands for in a column of `type`. */
+function valueOf(text: string, type: ColumnType): unknown {
+  if (type.members) return text === '' ? [] : text.split(',')
+  switch (type.kind) {
+    case 'smallint':
+    case 'integer':
+    case 'double':
+      return Number(text)
+    case 'bigint':
+      return /^-?\d+$/.test(text) ? BigInt(text) : undefined
+    case 'boolean':
+      return text === '1'
+    case 'json':
+      return text === '{}' ? {} : text === '[]' ? [] : undefined
+    case 'decimal':
+    case 'text':
+    case 'varchar':
+    case 'uuid':
+    case 'enum':
+    case 'date':
+    case 'time':
+      return text
+    default:
+      return undefined
+  }
+}
+
+/** An expression that the engine will store. DDL rounds one that gives a decimal on SQLite. */
+function computedCode(sql: string, type: ColumnType, { engine, portable }: Setting): Code {
+  const [name, call, ...rest] = piecesOf(sql, engine)
+  const isRounded =
+    engine === 'sqlite' &&
+    portable !== false &&
+    type.kind === 'decimal' &&
+    type.sqlType === undefined
+  const unrounded = isRounded && name?.text === 'ROUND' && rest.length === 0
+  return sqlCode(unrounded ? textOf(sql, itemsOf(call?.inner)[0]) : sql, engine)
+}
+
+function defaultCode(
+  sql: string,
+  column: ColumnDescription,
+  { definition }: Typed,
+  setting: Setting,
+): Code {
+  const type = baseOf(definition.spec.type)
+  const literal = literalOf(sql, column.type, setting.engine)
+  const gives = (value: unknown): boolean =>
+    passes(
+      definition.default(value),
+      setting,
+      ['default', column.type, sql],
+      (made) =>
+        made.default !== undefined && sameDefault(made.default, sql, column.type, setting.engine),
+    )
+  if (type.kind === 'array' && literal?.text === '{}') return codeOf([])
+  if (type.kind === 'timestamp' && !literal && gives(fn.now())) return chained(atom('fn'), 'now')
+  // MySQL gives some text in hexadecimal.
+  const text =
+    literal?.kind === 'bytes' ? Buffer.from(literal.text, 'hex').toString() : literal?.text
+  const value = text === undefined ? undefined : valueOf(text, type)
+  return value !== undefined && gives(value) ? codeOf(value) : computedCode(sql, type, setting)
+}
+
+/** `code` with the call that says who gives the column its value, if anyone does. */
+export function withFill(
+  code: Code,
+  column: ColumnDescription,
+  type: Typed,
+  setting: Setting,
+): Code {
+  const { identity, sequence, generated } = column
+  if (identity === 'serial') return chained(code, 'serial')
+  if (identity) {
+    return chained(code, 'identity', ...optionsCode({ always: identity === 'always' || undefined }))
+  }
+  if (sequence) {
+    const { name, ...options } = sequence
+    const plain = Object.entries(options).map(([key, value]): [string, unknown] => [
+      key,
+      typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value,
+    ])
+    return chained(code, 'sequence', name, ...optionsCode(Object.fromEntries(plain)))
+  }
+  if (generated) {
+    const expression = computedCode(
+      generated.expression,
+      baseOf(type.definition.spec.type),
+      setting,
+    )
+    return chained(
+      code,
+      'generated',
+      later(expression),
+      ...optionsCode({ virtual: generated.virtual || undefined }),
+    )
+  }
+  if (hasLostDefault(column)) return chained(code, 'filledByDatabase')
+  if (column.default !== undefined) {
+    return chained(code, 'default', defaultCode(column.default, column, type, setting))
+  }
+  return column.filledByDatabase && column.notNull ? chained(code, 'filledByDatabase') : code
+}

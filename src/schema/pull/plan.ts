@@ -1,0 +1,127 @@
+import { displayName, nameKey } from '../model/description.js'
+import type { Catalog, ColumnDescription, TableDescription } from '../model/description.js'
+import type { Session } from '../../connect/api/session.js'
+import { DbError } from '../../errors.js'
+import { isDeclarable } from '../compare/index.js'
+import { exactType, type Setting } from './columns.js'
+import { findMisfits, mysqlType } from '../../engines/mysql/schema/pull/types.js'
+import { keysFor, Variables } from './names.js'
+import { PostgresTypes } from '../../engines/postgres/schema/pull/types.js'
+import { SqliteTypes } from '../../engines/sqlite/schema/pull/types.js'
+import type { Plan, Plans } from './tables.js'
+import type { Typed } from './typed.js'
+
+/** What one engine's columns are declared as. */
+interface TypeChooser {
+  of(column: ColumnDescription, table: TableDescription): Typed
+  holdsNull?(column: ColumnDescription): boolean
+}
+
+async function chooserFor(
+  session: Session,
+  { engine }: Catalog,
+  tables: readonly TableDescription[],
+  named: PostgresTypes,
+): Promise<TypeChooser> {
+  if (engine === 'postgres') return { of: ({ type }) => named.of(type) }
+  if (engine === 'sqlite') return SqliteTypes.read(session, tables)
+  const misfits = await findMisfits(session, tables)
+  return { of: (column, table) => mysqlType(column, table, misfits.has(column)) }
+}
+
+/** A table is `portable` where sqlkeel made it, or where that adds nothing to its DDL. */
+function settingOf(
+  table: TableDescription,
+  { engine }: Catalog,
+  trials: Setting['trials'],
+): Setting {
+  const { columns, strict } = table
+  const isPortable =
+    engine === 'postgres'
+      ? !columns.some(({ generated }) => generated?.virtual)
+      : engine === 'sqlite' && columns.some(({ typeCheck }) => typeCheck !== undefined)
+  return { engine, trials, strict, portable: isPortable ? undefined : false }
+}
+
+/** A partition needs no columns of its own, unless a constraint names them. */
+function needsColumns(table: TableDescription, referenced: ReadonlySet<string>): boolean {
+  const { primaryKey, indexes, checks, foreignKeys, exclusions = [] } = table
+  const constraints = [primaryKey ?? [], indexes, checks, foreignKeys, exclusions].flat()
+  return (
+    !table.partitionOf ||
+    referenced.has(nameKey(table)) ||
+    constraints.some(({ inherited }) => !inherited)
+  )
+}
+
+/** Chooses the variable, keys and types of each table that can be declared. */
+export async function planTables(
+  session: Session,
+  catalog: Catalog,
+  leaveOut: Plans['leaveOut'],
+): Promise<{ plans: Plan[]; named: PostgresTypes }> {
+  const tables = catalog.tables.filter(
+    (table) => isDeclarable(table) && table.kind !== 'foreign table',
+  )
+  const variables = new Variables()
+  const named = new PostgresTypes(catalog.types, variables)
+  // Tables get the plain names, before the types that they use.
+  const claimed = tables.map((table) => ({
+    table,
+    variable: variables.claim(displayName(table), table.kind === 'table' ? 'Table' : 'View'),
+  }))
+  const chooser = await chooserFor(session, catalog, tables, named)
+  const referenced = new Set(
+    tables.flatMap(({ foreignKeys }) => foreignKeys.map(({ target }) => nameKey(target))),
+  )
+  const trials = new Map<string, boolean>()
+  const declared = new Set(tables.map(nameKey))
+
+  function typesOf(table: TableDescription, setting: Setting): Map<string, Typed> {
+    const types = new Map<string, Typed>()
+    const seen = new Set<string>()
+    for (const column of table.columns) {
+      try {
+        const folded = column.name.toLowerCase()
+        if (folded === '' || seen.has(folded)) {
+          throw new DbError(
+            'UNSUPPORTED',
+            'its name is empty, or is that of another but for its case',
+          )
+        }
+        seen.add(folded)
+        const nearest = chooser.of(column, table)
+        types.set(
+          column.name,
+          table.kind === 'table' ? exactType(nearest, column, setting) : nearest,
+        )
+      } catch (error) {
+        if (!(error instanceof DbError)) throw error
+        leaveOut('column', column.name, table, error.message)
+      }
+    }
+    return types
+  }
+
+  const plans = claimed.map(({ table, variable }): Plan => {
+    const setting = settingOf(table, catalog, trials)
+    const hasParent = table.partitionOf && declared.has(nameKey(table.partitionOf.table))
+    const types =
+      !hasParent || needsColumns(table, referenced)
+        ? typesOf(table, setting)
+        : new Map<string, Typed>()
+    const keys = keysFor([...types.keys()])
+    return {
+      table,
+      variable,
+      setting,
+      columns: new Map(
+        [...types].map(([name, type]) => [name, { type, key: keys.get(name) as string }]),
+      ),
+      hasNullKey: table.columns.some(
+        (column) => table.primaryKey?.columns.includes(column.name) && chooser.holdsNull?.(column),
+      ),
+    }
+  })
+  return { plans, named }
+}
