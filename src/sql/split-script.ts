@@ -1,10 +1,9 @@
 import { DbError } from '../errors.js'
-import type { LexicalRules } from '../builder/dialects/dialect.js'
+import type { LexicalRules } from './rules.js'
 import { Blocks } from './script-blocks.js'
-import { classify } from './classify.js'
 import { tokenize, type Token } from './tokens.js'
-import { ddlQuery } from '../builder/compile/inline.js'
-import type { Query } from '../builder/tree/query.js'
+
+export { verbatim } from '../builder/compile/verbatim.js'
 
 /** One statement of a script. */
 export interface ScriptStatement {
@@ -34,11 +33,6 @@ const COPY_END = /^\\\.\r?$/gm
  */
 export function splitScript(script: string, rules: LexicalRules): ScriptStatement[] {
   return new Splitter(script, rules).split()
-}
-
-/** A query that sends `sql` as it is, with nothing in it taken for a placeholder. */
-export function verbatim(sql: string): Query<never> {
-  return ddlQuery((dialect) => [{ sql, slots: [], ...classify(sql, dialect) }])
 }
 
 /** The line, from 1, that holds the character at `offset`. */
@@ -71,7 +65,7 @@ class Splitter {
 
   #readStatement(): void {
     const from = this.#at
-    const blocks = new Blocks(this.#rules.executableComments)
+    const blocks = new Blocks(this.#rules.executableComments === true)
     let start: number | undefined
     let last: Token | undefined
     let delimiterAt = -1

@@ -1,6 +1,6 @@
-import type { LexicalRules } from '../builder/dialects/dialect.js'
+import type { LexicalRules } from './rules.js'
 
-/** A piece of SQL that is neither white space nor a comment. */
+/** One word, name, value or symbol of SQL. White space and comments make no tokens. */
 export interface Token {
   /**
    * `'name'` is a quoted name, `'named'` is `:name`, and `'positional'` is `$1` or `?`, whatever
@@ -21,6 +21,11 @@ const NAMED = /:[A-Za-z_\xaa-\u1fff\u3040-\ud7ff][\w\xaa-\u1fff\u3040-\ud7ff]*/y
 const POSITIONAL = /\$\d+|\?\d*/y
 const DOLLAR_TAG = /\$(?:[A-Za-z_\x80-\uffff][\w\x80-\uffff]*)?\$/y
 const EXECUTABLE = /\/\*(M?)!(\d{5,6})?/y
+const LINE_END = /[\n\r]/g
+
+/** What joins two quoted parts into one string: a line break, and then the second part's quote. */
+export const STRING_CONTINUATION =
+  /[ \t\f]*(?:--[^\n\r]*)?[\n\r](?:[ \t\n\r\f\v]|--[^\n\r]*[\n\r]){0,999}'/y
 
 /** MariaDB skips comments for MySQL 5.7 and later, and every server runs those for earlier ones. */
 const FIRST_DOUBTFUL_VERSION = 50700
@@ -57,6 +62,21 @@ export function* tokenize(
   }
 }
 
+/** All the tokens of `sql` in an array. For text that may be very long, iterate over `tokenize`. */
+export function tokensOf(sql: string, rules: LexicalRules): Token[] {
+  return [...tokenize(sql, rules)]
+}
+
+/** Whether the token is a word or a quoted name. */
+export function isName(token: Token | undefined): boolean {
+  return token?.kind === 'word' || token?.kind === 'name'
+}
+
+/** A set of the words in `list`, which white space separates. */
+export function wordSet(list: string): ReadonlySet<string> {
+  return new Set(list.trim().split(/\s+/))
+}
+
 function readToken(sql: string, start: number, rules: LexicalRules, previous?: Token): Token {
   const token = (kind: Token['kind'], end: number): Token => {
     const text = sql.slice(start, end)
@@ -68,10 +88,10 @@ function readToken(sql: string, start: number, rules: LexicalRules, previous?: T
     // Where every string takes backslashes, double quotes make a string too.
     return token(first === "'" || rules.backslashEscapes ? 'string' : 'name', end)
   }
-  if (first === '`' && rules.backticks) return token('name', skipQuoted(sql, start, false))
+  if (first === '`' && rules.backticks) return token('name', skipQuoted(sql, start))
   if (first === '[' && rules.brackets) return token('name', after(']', sql, start))
   if ((first === 'e' || first === 'E') && sql[start + 1] === "'" && rules.escapeStrings) {
-    return token('string', skipQuoted(sql, start + 1, true))
+    return token('string', skipEscapeString(sql, start + 1))
   }
   let end: number
   if (first === ':') {
@@ -88,7 +108,7 @@ function readToken(sql: string, start: number, rules: LexicalRules, previous?: T
   return token('symbol', start + 1)
 }
 
-/** No value can stand here, so the colon is a slice's, a label's or a JSON pair's. */
+/** A colon straight after an operand starts no placeholder: it is part of a slice, label or pair. */
 function followsOperand(previous: Token | undefined, at: number): boolean {
   if (previous === undefined) return false
   if (previous.kind === 'number' || previous.text === ']') return true
@@ -96,7 +116,7 @@ function followsOperand(previous: Token | undefined, at: number): boolean {
   return previous.kind !== 'symbol' || previous.text === ')'
 }
 
-function skipQuoted(sql: string, start: number, backslashEscapes: boolean): number {
+function skipQuoted(sql: string, start: number, backslashEscapes = false): number {
   const quote = sql[start]
   for (let at = start + 1; at < sql.length; at++) {
     const character = sql[at]
@@ -106,11 +126,23 @@ function skipQuoted(sql: string, start: number, backslashEscapes: boolean): numb
   return sql.length
 }
 
+/** The parts that continue an `E'...'` string take backslashes too, so they belong to its token. */
+function skipEscapeString(sql: string, quoteAt: number): number {
+  let end = skipQuoted(sql, quoteAt, true)
+  for (let next; (next = endOf(STRING_CONTINUATION, sql, end)) > end;) {
+    end = skipQuoted(sql, next - 1, true)
+  }
+  return end
+}
+
 function skipComment(sql: string, start: number, rules: LexicalRules): number {
   if (sql[start] === '#' && rules.hashComments) return after('\n', sql, start)
   if (sql.startsWith('--', start)) {
     const isMinusMinus = rules.dashCommentsNeedSpace && sql.charCodeAt(start + 2) > 0x20
-    return isMinusMinus ? start : after('\n', sql, start)
+    if (isMinusMinus) return start
+    if (!rules.returnEndsComments) return after('\n', sql, start)
+    LINE_END.lastIndex = start
+    return LINE_END.test(sql) ? LINE_END.lastIndex : sql.length
   }
   if (!sql.startsWith('/*', start)) return start
   if (!rules.nestedComments) return after('*/', sql, start + 2)
