@@ -81,7 +81,7 @@ for (const file of declarations) write(`cjs/types/${file}`, fs.readFileSync(path
 for (const [name, source] of Object.entries(LIBRARIES)) {
   write(`esm/${name}.d.ts`, `export * from '../cjs/types/${source}.js'\n`)
 }
-write('cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n')
+write('cjs/package.json', '{ "type": "commonjs" }\n')
 
 const { outputFiles } = await esbuild.build({
   absWorkingDir: ROOT,

@@ -12,7 +12,7 @@ if ((EUID == 0)); then cache=/var/cache; else cache=${XDG_CACHE_HOME:-$HOME/.cac
 tree=$cache/sqlkeel-servers
 postgres_bin=lib/postgresql/18/bin
 packages=mysql-server-core,mariadb-server-core,mariadb-client-core,postgresql-18
-packages+=,postgresql-18-pgvector,postgresql-18-postgis-3,postgresql-18-postgis-3-scripts
+packages+=,postgresql-client-18,postgresql-18-pgvector,postgresql-18-postgis-3,postgresql-18-postgis-3-scripts
 
 # Replaces a program with a script that runs it on the tree's libraries, under the same name.
 wrap() {
@@ -37,7 +37,7 @@ fetch() {
   printf '%s\0' "$tree"/download/var/cache/apt/archives/*.deb |
     xargs -0 -I FILE dpkg-deb --extract FILE "$tree"
   rm -rf "$tree/download"
-  for file in sbin/{mysqld,mariadbd} bin/my_print_defaults "$postgres_bin"/{postgres,initdb,psql}; do
+  for file in sbin/{mysqld,mariadbd} bin/my_print_defaults "$postgres_bin"/{postgres,initdb,psql,pg_dump}; do
     wrap "$file"
   done
   # PostGIS leaves this link to its set-up step.

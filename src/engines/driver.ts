@@ -1,14 +1,15 @@
 import type { Dialect } from '../builder/dialects/dialect.js'
 import type { Statement } from '../builder/tree/statement.js'
 import type { ReadSettings } from '../codecs/custom.js'
+import type { BinaryForm } from '../codecs/rows/nested.js'
 import type { RowReader } from '../codecs/rows/row-shape.js'
 import type { DbError, DbWarning } from '../errors.js'
+import type { Engine } from './names.js'
 
 /** An embedded engine answers at once, and then the layers above skip their timers and queues. */
 export type MaybePromise<T> = T | Promise<T>
 
-/** The engines that a Connector can talk to. */
-export type Engine = 'postgres' | 'mysql' | 'mariadb' | 'sqlite'
+export type { Engine }
 
 /** One server of a URL's host list. A `host` that starts with `/` is a Unix socket. */
 export interface Address {
@@ -66,12 +67,14 @@ export interface DriverSettings extends ReadSettings {
   readonly onNotice: ((notice: Notice) => void) | undefined
 }
 
-/** What each engine's `index.ts` exports. Nothing here does I/O on a server. */
+/** What each engine's `driver/index.ts` exports. Nothing here does I/O on a server. */
 export interface DriverModule {
   /** Throws `BAD_CONFIG` for a location or setting that cannot be honoured. */
   createDriver(location: Location, settings: DriverSettings): MaybePromise<Driver>
   /** Borrows from an app's own pool, whose queries must go on behaving as they did. */
   adoptPool?(pool: object, settings: DriverSettings): MaybePromise<Driver>
+  /** Set if the engine's dialect sends some values of child rows in a binary form. */
+  readonly binaryForm?: BinaryForm
 }
 
 /** Opens connections to one database, and holds what they share. */

@@ -1,75 +1,58 @@
+// The engines that the app's imports have registered, and the way from a URL to a driver.
+import { useBinaryForm } from '../codecs/rows/nested.js'
 import { DbError } from '../errors.js'
-import { LONGEST_TIMER_MS } from '../timing.js'
-import type { Driver, DriverModule, DriverSettings, Location } from './driver.js'
+import type { Driver, DriverSettings, Location } from './driver.js'
+import type { DriverDefinition, EngineDefinition } from './engine.js'
+import { registerSql } from './sql-registry.js'
 
-/** Which driver serves a URL or an app's pool. */
-export type Scheme = 'postgres' | 'mysql' | 'sqlite'
-
-/** Where connections come from: a parsed URL, or a pool that the app owns. */
+/** Where connections come from: a parsed URL, or an object that the app owns, such as its pool. */
 export type Source =
-  | { readonly scheme: Scheme; readonly location: Location }
-  | { readonly scheme: Scheme; readonly pool: object }
+  | { readonly scheme: string; readonly location: Location }
+  | { readonly scheme: string; readonly adopted: object }
 
-/** What a URL scheme stands for. An embedded engine's URL holds a path where others hold hosts. */
-export interface SchemeEntry {
-  readonly scheme: Scheme
-  readonly embedded: boolean
+const driversByScheme = new Map<string, DriverDefinition>()
+
+/** Lets `connect` reach these engines, and `compile` write their SQL. Safe to repeat. */
+export function registerEngines(...engines: readonly EngineDefinition[]): void {
+  for (const { sql, drivers } of engines) {
+    registerSql(sql)
+    for (const driver of drivers) {
+      for (const scheme of driver.schemes) driversByScheme.set(scheme, driver)
+    }
+  }
 }
 
-const POSTGRES: SchemeEntry = { scheme: 'postgres', embedded: false }
-const MYSQL: SchemeEntry = { scheme: 'mysql', embedded: false }
-const SQLITE: SchemeEntry = { scheme: 'sqlite', embedded: true }
-
-/** The URL schemes, in lower case and without the colon. */
-export const SCHEMES: ReadonlyMap<string, SchemeEntry> = new Map([
-  ['postgres', POSTGRES],
-  ['postgresql', POSTGRES],
-  ['mysql', MYSQL],
-  ['mysql2', MYSQL],
-  ['mariadb', MYSQL],
-  ['sqlite', SQLITE],
-  ['sqlite3', SQLITE],
-  ['file', SQLITE],
-])
-
-const MODULES: Record<Scheme, () => Promise<DriverModule>> = {
-  postgres: () => import('./postgres/driver/index.js'),
-  mysql: () => import('./mysql/driver/index.js'),
-  sqlite: () => import('./sqlite/driver/index.js'),
+/** The driver that serves a URL scheme, which is in lower case and has no colon. */
+export function driverFor(scheme: string): DriverDefinition | undefined {
+  return driversByScheme.get(scheme)
 }
 
-/**
- * Tells by its shape what kind of pool an app's is, since the app may use another copy of the
- * driver than ours. Throws `BAD_CONFIG` for anything else, a single connection included.
- */
-export function sourceOfPool(pool: unknown): Source {
-  if (typeof pool === 'object' && pool !== null) {
-    const has = (method: string): boolean => typeof Reflect.get(pool, method) === 'function'
-    if (has('connect') && 'totalCount' in pool) return { scheme: 'postgres', pool }
-    if (has('getConnection') && has('execute')) return { scheme: 'mysql', pool }
+/** Whether some driver takes `connect({ [key]: object })`. */
+export function isAdoptionKey(key: string): boolean {
+  return [...driversByScheme.values()].some(({ adopts }) => adopts?.key === key)
+}
+
+/** The source for `connect({ [key]: adopted })`. Throws `BAD_CONFIG` if no driver knows the object. */
+export function sourceOfAdopted(key: string, adopted: unknown): Source {
+  if (typeof adopted === 'object' && adopted !== null) {
+    for (const { adopts, schemes } of driversByScheme.values()) {
+      if (adopts?.key === key && adopts.recognises(adopted)) return { scheme: schemes[0], adopted }
+    }
   }
   throw new DbError(
     'BAD_CONFIG',
-    'connect({ pool }) takes a pg Pool or a mysql2 pool. ' +
-      'To size a new pool, write connect(url, { pool: { max } }).',
+    key === 'pool'
+      ? 'connect({ pool }) takes a pg Pool or a mysql2 pool, of an engine whose entry you import. ' +
+          'To size a new pool, write connect(url, { pool: { max } }).'
+      : `connect({ ${key} }) takes an instance of that database. To open a new one, give a URL.`,
   )
 }
 
 /** Imports the source's driver, and no other, and sets it up. Opens no connection. */
 export async function loadDriver(source: Source, settings: DriverSettings): Promise<Driver> {
-  const module = await MODULES[source.scheme]()
+  const module = await (driverFor(source.scheme) as DriverDefinition).load()
+  if (module.binaryForm) useBinaryForm(module.binaryForm)
   if ('location' in source) return module.createDriver(source.location, settings)
-  if (module.adoptPool !== undefined) return module.adoptPool(source.pool, settings)
+  if (module.adoptPool !== undefined) return module.adoptPool(source.adopted, settings)
   throw new DbError('UNSUPPORTED', `The ${source.scheme} driver cannot adopt a pool. Give a URL.`)
-}
-
-/** The time limit for connecting that an engine's own variable sets, if any. Throws `BAD_CONFIG`. */
-export function connectTimeoutFromEnvironment(scheme: Scheme): number | undefined {
-  const seconds = scheme === 'postgres' ? process.env.PGCONNECT_TIMEOUT?.trim() : undefined
-  if (!seconds) return undefined
-  if (!/^[+-]?\d+$/.test(seconds)) {
-    throw new DbError('BAD_CONFIG', 'PGCONNECT_TIMEOUT must be a whole number of seconds.')
-  }
-  // As in libpq, zero or less is no limit.
-  return Math.min(Math.max(Number(seconds), 0) * 1000, LONGEST_TIMER_MS)
 }

@@ -1,5 +1,8 @@
 #!/usr/bin/env node
 import { run } from '../cli/run.js'
+import { registerAllEngines } from './parts/all-engines.js'
+
+registerAllEngines()
 
 // A reader such as `head` may leave early.
 for (const stream of [process.stdout, process.stderr]) {

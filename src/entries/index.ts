@@ -1,24 +1,6 @@
-export * from './builder.js'
-export { connect } from '../connect/connect.js'
-export type {
-  PoolEvent,
-  PoolInfo,
-  QueryEvent,
-  QueryInfo,
-  TransactionInfo,
-} from '../connect/api/events.js'
-export type { ConnectOptions } from '../connect/api/options.js'
-export type {
-  Connector,
-  ExecuteManyOptions,
-  QueryOptions,
-  Session,
-  StreamOptions,
-  Subscription,
-  Transaction,
-  TransactionHandle,
-  TransactionOptions,
-} from '../connect/api/session.js'
-export type { Engine, Isolation, Notice, Result, ResultColumn } from '../engines/driver.js'
-export { DbError, type DbErrorCode, type DbWarning, type DbWarningCode } from '../errors.js'
-export type { PoolStats } from '../pool/settings.js'
+// The entry `sqlkeel`, with every engine. A driver is loaded when a URL asks for it.
+import { registerAllEngines } from './parts/all-engines.js'
+
+registerAllEngines()
+
+export * from './parts/connector-exports.js'

@@ -1,4 +1,7 @@
 // The entry `sqlkeel/migrate`: each command of the `sqlkeel` tool, as a function.
+import { registerAllEngines } from './parts/all-engines.js'
+
+registerAllEngines()
 
 export { baseline, type BaselineOptions } from '../migrate/commands/baseline.js'
 export { check, type CheckResult, type Finding } from '../migrate/check/index.js'

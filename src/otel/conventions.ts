@@ -4,10 +4,8 @@ import { dialectFor } from '../builder/dialects/index.js'
 import { tokenize } from '../sql/tokens.js'
 import { JsonText } from '../codecs/json.js'
 import type { EventSource, QueryInfo } from '../connect/api/events.js'
+import { TELEMETRY_NAMES } from '../engines/names.js'
 import { DbError } from '../errors.js'
-
-/** An engine that is not here has the same name in the conventions. */
-const SYSTEM_NAMES = new Map([['postgres', 'postgresql']])
 
 const BUCKETS_IN_SECONDS = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10]
 
@@ -22,7 +20,7 @@ export function durationHistogram(meter: Meter, name: string, description: strin
 /** The attributes that say which database a span or a measurement concerns. */
 export function sourceAttributes({ dialect, host, port, database }: EventSource): Attributes {
   return {
-    'db.system.name': SYSTEM_NAMES.get(dialect) ?? dialect,
+    'db.system.name': TELEMETRY_NAMES[dialect] ?? dialect,
     ...(database !== undefined && { 'db.namespace': database }),
     ...(host !== undefined && { 'server.address': host }),
     ...(port !== undefined && { 'server.port': port }),

@@ -1,4 +1,6 @@
+import '../../dist/entries/index.js'
 import { once } from 'node:events'
+import '../../dist/entries/index.js'
 import { connect } from 'sqlkeel'
 import tap from 'tap'
 import { resolveConfig } from '../../dist/connect/config/config.js'

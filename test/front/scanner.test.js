@@ -1,4 +1,6 @@
+import '../../dist/entries/index.js'
 import fc from 'fast-check'
+import '../../dist/entries/index.js'
 import t from 'tap'
 import { dialectFor } from '../../dist/builder/dialects/index.js'
 import { classify, nestsChange } from '../../dist/sql/classify.js'

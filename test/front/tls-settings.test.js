@@ -1,4 +1,5 @@
 // How TLS settings merge. Handshakes with real servers are tested beside each driver.
+import '../../dist/entries/index.js'
 import t from 'tap'
 import { parseUrl } from '../../dist/connect/config/url.js'
 import { planTls } from '../../dist/engines/shared/tls.js'

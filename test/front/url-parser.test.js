@@ -1,4 +1,5 @@
 // These go to the parser itself: through connect(), a misread URL would dial a stranger's host.
+import '../../dist/entries/index.js'
 import fc from 'fast-check'
 import t from 'tap'
 import { parseUrl } from '../../dist/connect/config/url.js'

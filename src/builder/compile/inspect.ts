@@ -4,7 +4,7 @@ import { isBytes } from '../../codecs/realm.js'
 import { DbError } from '../../errors.js'
 import { compileQuery } from './compile.js'
 import type { Dialect } from '../dialects/dialect.js'
-import { dialectFor } from '../dialects/index.js'
+import { dialectFor, dialectsForLogs } from '../dialects/index.js'
 import type { DialectName } from '../dialects/index.js'
 import { param } from '../expressions/conditions.js'
 import { TYPES } from '../expressions/value-types.js'
@@ -155,7 +155,7 @@ export function describe(
   detail?: { readonly params: object | undefined },
 ): string {
   let problem: DbError | undefined
-  for (const name of given === undefined ? (['postgres', 'mariadb'] as const) : [given]) {
+  for (const name of given === undefined ? dialectsForLogs() : [given]) {
     try {
       const dialect = dialectFor(name)
       const parts = compileQuery(query, dialect, detail?.params)

@@ -158,8 +158,8 @@ export interface Page {
 export interface Dialect {
   /** `'postgres'`, `'mysql'`, `'mariadb'`, `'sqlite'`, or a name of your own. */
   readonly name: string
-  /** @internal The built-in dialect that it is, or is based on. */
-  readonly family: 'postgres' | 'mysql' | 'mariadb' | 'sqlite' | 'standard'
+  /** @internal The name of the built-in dialect that it is, or is based on. */
+  readonly family: string
   /** @internal For one query: the schema of the tables that name none. */
   readonly schema?: string
   /** @internal */

@@ -1,35 +1,38 @@
+import { entryAdvice, type DialectName } from '../../engines/names.js'
 import { DbError } from '../../errors.js'
-import { oracle, sqlserver } from '../../engines/compile-only/dialects.js'
 import { derive } from './define.js'
 import type { DialectOptions } from './define.js'
 import type { Dialect } from './dialect.js'
-import { mariadb, mysql } from '../../engines/mysql/dialect/dialect.js'
-import { postgres } from '../../engines/postgres/dialect/dialect.js'
-import { sqlite } from '../../engines/sqlite/dialect/dialect.js'
 import { standard } from './standard.js'
 
-/** The built-in dialects. `'sqlserver'` and `'oracle'` only compile: no Connector runs them. */
-export type DialectName = 'postgres' | 'mysql' | 'mariadb' | 'sqlite' | 'sqlserver' | 'oracle'
+export type { DialectName }
 
-const BUILT_IN: Readonly<Record<DialectName, Dialect>> = {
-  postgres,
-  mysql,
-  mariadb,
-  sqlite,
-  sqlserver,
-  oracle,
+const builtIn = new Map<string, Dialect>()
+const known = new WeakSet<Dialect>()
+const forLogs = new Set<Dialect>()
+
+/** Makes a built-in dialect known by its name. The package's entries do that for their engines. */
+export function registerDialect(dialect: Dialect, isForLogs: boolean): void {
+  builtIn.set(dialect.name, dialect)
+  known.add(dialect)
+  if (isForLogs) forLogs.add(dialect)
 }
-const known = new WeakSet(Object.values(BUILT_IN))
+
+/** The dialects in which to try showing a query that has none, best first. */
+export function dialectsForLogs(): Iterable<Dialect> {
+  return forLogs
+}
 
 /** The dialect of that name, or the dialect itself. */
 export function dialectFor(dialect: DialectName | Dialect): Dialect {
-  if (typeof dialect === 'string' ? Object.hasOwn(BUILT_IN, dialect) : known.has(dialect)) {
-    return typeof dialect === 'string' ? BUILT_IN[dialect] : dialect
-  }
-  const names = Object.keys(BUILT_IN).join(', ')
+  const found = typeof dialect === 'string' ? builtIn.get(dialect) : known.has(dialect) && dialect
+  if (found) return found
+  const advice = typeof dialect === 'string' ? entryAdvice(dialect) : undefined
   throw new DbError(
     'BAD_CONFIG',
-    `The dialect must be one of ${names}, or come from defineDialect()`,
+    advice === undefined
+      ? `The dialect must be one of ${[...builtIn.keys()].join(', ')}, or come from defineDialect()`
+      : `The entry that you imported lacks the dialect ${dialect as string}. ${advice}`,
   )
 }
 

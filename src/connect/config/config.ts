@@ -1,7 +1,7 @@
 import { checkCodecs } from '../../codecs/custom.js'
 import { isRecord } from '../../codecs/json.js'
 import type { DriverSettings, SslOptions } from '../../engines/driver.js'
-import { connectTimeoutFromEnvironment, type Source, sourceOfPool } from '../../engines/registry.js'
+import { driverFor, isAdoptionKey, type Source, sourceOfAdopted } from '../../engines/registry.js'
 import { DbError, type DbWarning } from '../../errors.js'
 import type { PoolSettings } from '../../pool/settings.js'
 import {
@@ -125,7 +125,7 @@ export function resolveConfig(target: unknown, given: unknown): Config {
       connectTimeoutMs: duration(
         options.connectTimeoutMs ??
           url?.settings.connectTimeoutMs ??
-          connectTimeoutFromEnvironment(source.scheme),
+          driverFor(source.scheme)?.connectTimeoutFromEnvironment?.(),
         10_000,
       ),
       replica: false,
@@ -179,14 +179,16 @@ function sourceOf({ scheme, location }: ParsedUrl): Source {
 }
 
 function adopt(target: object, options: ConnectOptions): Source {
-  if (!('pool' in target) || Object.keys(target).length > 1) {
+  const keys = Object.keys(target)
+  const key = 'pool' in target ? 'pool' : keys.find(isAdoptionKey)
+  if (key === undefined || keys.length > 1) {
     throw new DbError(
       'BAD_CONFIG',
       'The first argument of connect is a URL, or { pool } alone to adopt a pg or mysql2 pool. ' +
         'Options go in the second.',
     )
   }
-  const source = sourceOfPool(target.pool)
+  const source = sourceOfAdopted(key, Reflect.get(target, key))
   for (const name of ['onConnect', 'ssl', 'password'] as const) {
     if (options[name] === undefined) continue
     throw new DbError(

@@ -1,5 +1,6 @@
 import type { Address, Location } from '../../engines/driver.js'
-import { SCHEMES, type Scheme } from '../../engines/registry.js'
+import { entryAdvice, EXAMPLE_URLS } from '../../engines/names.js'
+import { driverFor } from '../../engines/registry.js'
 import { badUrl, decodePart, readAddresses, readPort, splitAuthority } from './url-authority.js'
 
 /** The Connector's own settings that a URL can carry. The options outrank them. */
@@ -12,7 +13,8 @@ export interface UrlSettings {
 
 /** A connection URL taken apart. */
 export interface ParsedUrl {
-  readonly scheme: Scheme
+  /** The first of its driver's schemes, however the URL spelt it. */
+  readonly scheme: string
   readonly embedded: boolean
   readonly location: Location
   readonly settings: UrlSettings
@@ -20,7 +22,6 @@ export interface ParsedUrl {
 
 type Parameters = Map<string, string>
 
-const EXAMPLE = 'postgres://user:password@host/database, mysql://... or sqlite:app.db'
 const QUOTES = ['""', "''", '``', '“”', '‘’']
 
 /**
@@ -29,19 +30,27 @@ const QUOTES = ['""', "''", '``', '“”', '‘’']
  */
 export function parseUrl(text: string): ParsedUrl {
   const url = unwrap(text)
-  if (url === '') throw badUrl(`is empty. Is its environment variable set? Write ${EXAMPLE}`)
+  if (url === '') throw badUrl(`is empty. Is its environment variable set? Write ${EXAMPLE_URLS}`)
   if (/\p{Cc}/u.test(url)) throw badUrl('has a line break or another control character inside it')
 
   const [prefix = '', name = ''] = /^(?:jdbc:)?([a-z][a-z\d]*)(?:\+[\w-]+)?:/i.exec(url) ?? []
-  const entry = SCHEMES.get(name.toLowerCase())
+  const driver = driverFor(name.toLowerCase())
   const rest = url.slice(prefix.length)
-  if (entry === undefined) {
+  if (driver === undefined) {
+    const advice = entryAdvice(name.toLowerCase())
+    if (advice) throw badUrl(`is for ${name}, which the entry that you imported lacks. ${advice}`)
     const fault =
       name !== '' && rest.startsWith('//') ? `the unknown scheme "${name}"` : 'no scheme'
-    throw badUrl(`has ${fault}. Write ${EXAMPLE}`)
+    throw badUrl(`has ${fault}. Write ${EXAMPLE_URLS}`)
   }
-  const { parameters, ...place } = entry.embedded ? readFile(rest, name) : readServer(rest, name)
-  return { ...entry, settings: takeSettings(parameters), location: { ...place, parameters } }
+  const { embedded, schemes } = driver
+  const { parameters, ...place } = embedded ? readFile(rest, name) : readServer(rest, name)
+  return {
+    scheme: schemes[0],
+    embedded,
+    settings: takeSettings(parameters),
+    location: { ...place, parameters },
+  }
 }
 
 /** `trim` also removes a byte order mark. */
@@ -61,7 +70,7 @@ function readFile(rest: string, scheme: string): Location & { parameters: Parame
   }
   if (/^\/(\/|:memory:$)/.test(path)) path = path.slice(1)
   if (process.platform === 'win32' && /^\/[a-z]:/i.test(path)) path = path.slice(1)
-  if (path === '') throw badUrl('names no file. Write sqlite:app.db or sqlite::memory:')
+  if (path === '') throw badUrl(`names no file. Write ${scheme}:app.db or ${scheme}::memory:`)
   const database = decodePart(path, 'path')
   return { addresses: [], user: undefined, password: undefined, database, parameters: read(query) }
 }

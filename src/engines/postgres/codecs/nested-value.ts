@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../../codecs/column-type.js'
 import { setOwn } from '../../../codecs/json.js'
 import { unreadable } from '../../../codecs/misfit.js'
-import type { Convert } from '../../../codecs/rows/read-value.js'
+import { cannotRead, type BinaryForm } from '../../../codecs/rows/nested.js'
 import { readArray } from './array-type.js'
 import { BUILT_IN } from './built-in.js'
 import { EXTENSION_TYPES } from './extensions.js'
@@ -22,19 +22,16 @@ const USUAL_NAMES: Partial<Record<ColumnType['kind'], string>> = {
   count: 'int8',
 }
 
-/** Whether a child row's value is in the form that {@link sentValueReader} reads. */
-export function isSentValue(value: unknown): value is string {
-  return typeof value === 'string' && value.startsWith('\\x')
-}
-
-/** Reads `'\x'` and the hex of `record_send(row(value))`, a form that no setting changes. */
-export function sentValueReader(type: ColumnType): Convert {
-  const readerOf = readersFor(type)
-  return (hex) => {
-    if (!isSentValue(hex)) cannotRead()
-    const buffer = Buffer.from(hex.slice(2), 'hex')
-    return readRecord(new Input(buffer, 0, buffer.length), readerOf)[0]
-  }
+/** `'\x'` and the hex of `record_send(row(value))`, a form that no setting changes. */
+export const binaryForm: BinaryForm = {
+  holds: (value) => typeof value === 'string' && value.startsWith('\\x'),
+  reader(type) {
+    const readerOf = readersFor(type)
+    return (hex) => {
+      const buffer = Buffer.from((hex as string).slice(2), 'hex')
+      return readRecord(new Input(buffer, 0, buffer.length), readerOf)[0]
+    }
+  },
 }
 
 /** Reads a type that has no fixed OID and is declared only by its name. */
@@ -103,10 +100,4 @@ function otherFields(): never {
 
 function readerOfWire({ read }: WireType): Read {
   return read ?? cannotRead
-}
-
-function cannotRead(): never {
-  throw unreadable(
-    'is of a type that child rows cannot carry; declare its parts or cast it to text',
-  )
 }

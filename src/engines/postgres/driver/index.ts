@@ -10,6 +10,8 @@ import { OwnedDriver } from './owned-driver.js'
 import type { ServerError } from './protocol/replies.js'
 import { withService } from './login/service.js'
 
+export { binaryForm } from '../codecs/nested-value.js'
+
 /** A driver that opens its own connections. */
 export function createDriver(given: Location, settings: DriverSettings): Driver {
   const location = withService(given)
