@@ -34,6 +34,20 @@ export default defineConfig(
     },
   },
   {
+    files: ['src/**/*.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            ':matches(Program, ExportNamedDeclaration) > VariableDeclaration[kind!="const"]',
+          message:
+            "Copies of the package share a module's constants, but not its variables. Keep this state in a constant object.",
+        },
+      ],
+    },
+  },
+  {
     // A type test is an expression that only has to compile.
     files: ['test/types/**/*.ts'],
     rules: {

@@ -8,25 +8,25 @@ const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|\d[\d.eE+-]*/g
 
 // JSON is decoded deep inside arrays, composites and child rows, by readers that all Connectors
 // share. A row is decoded and mapped in one go, so its mapper can ask what happened here.
-let rounded = false
+const seen = { rounded: false }
 
 /** Notes whether valid JSON holds a number that would not be the same once read and written back. */
 export function noteRoundedNumbers(text: string): void {
-  if (rounded || !MAY_HOLD_LONG_NUMBER.test(text)) return
+  if (seen.rounded || !MAY_HOLD_LONG_NUMBER.test(text)) return
   let inString = false
   for (const [token] of text.matchAll(ESCAPE_QUOTE_OR_NUMBER)) {
     if (token === '"') inString = !inString
     else if (!inString && IS_LONG_NUMBER.test(token)) {
-      rounded = canonical(token) !== canonical(String(Number(token)))
-      if (rounded) return
+      seen.rounded = canonical(token) !== canonical(String(Number(token)))
+      if (seen.rounded) return
     }
   }
 }
 
 /** Whether a number was rounded since this was last asked. */
 export function takeRoundedNumbers(): boolean {
-  const was = rounded
-  rounded = false
+  const was = seen.rounded
+  seen.rounded = false
   return was
 }
 

@@ -19,7 +19,7 @@ const RULES = rules<InstrumentOptions>({
   meterProvider: providerOf('Meter'),
 })
 
-let running: object | undefined
+const running: { stops?: object | undefined } = {}
 
 /**
  * Records the spans and metrics of every Connector in the process, in OpenTelemetry's database
@@ -27,7 +27,7 @@ let running: object | undefined
  */
 export function instrument(options?: InstrumentOptions): () => void {
   checkGroup(options, RULES)
-  if (running !== undefined) {
+  if (running.stops !== undefined) {
     throw new DbError(
       'BAD_CONFIG',
       'instrument() is already running, and it covers every Connector. Call it once.',
@@ -36,10 +36,10 @@ export function instrument(options?: InstrumentOptions): () => void {
   const tracer = (options?.tracerProvider ?? trace).getTracer(SCOPE)
   const meter = (options?.meterProvider ?? metrics).getMeter(SCOPE)
   const stops = [traceQueries(tracer, meter), traceTransactions(tracer), measurePools(meter)]
-  running = stops
+  running.stops = stops
   return () => {
-    if (running !== stops) return
-    running = undefined
+    if (running.stops !== stops) return
+    running.stops = undefined
     for (const stop of stops) stop()
   }
 }

@@ -21,12 +21,12 @@ const NODE_STREAMS = /^node:internal\/(?:web)?streams\//
 
 // One for each depth on each connection, since no two open scopes share both.
 const awaiters = new WeakMap<PooledConnection, Awaiter[]>()
-let awaitersMade = 0
+const made = { awaiters: 0 }
 
 function awaiterOf({ held, depth }: Nested): Awaiter {
   let byDepth = awaiters.get(held.pooled)
   if (!byDepth) awaiters.set(held.pooled, (byDepth = []))
-  return (byDepth[depth] ??= makeAwaiter(`sqlkeel_scope_${++awaitersMade}_callback`))
+  return (byDepth[depth] ??= makeAwaiter(`sqlkeel_scope_${++made.awaiters}_callback`))
 }
 
 // A computed name survives a minifier.

@@ -13,17 +13,17 @@ export interface Query<out Row = unknown, in Params = NoParams> {
   readonly $params: (params: Params) => void
 }
 
-/** The tree that the builder made for `value`; `undefined` for anything else, however it looks. */
-export let nodeOf: (value: unknown) => Node | undefined
-
 /** What a query compiled to when it last ran. */
 export interface Memo {
   readonly dialect: object
   readonly parts: readonly Compiled[]
 }
 
-/** Reads a query's memo, after replacing it if `memo` is given. */
-export let memoOf: (query: object, memo?: Memo) => Memo | undefined
+// Only code inside the class can read its private fields, so the class fills this in.
+const privateAccess = {} as {
+  nodeOf: (value: unknown) => Node | undefined
+  memoOf: (query: object, memo?: Memo) => Memo | undefined
+}
 
 /** The base of all that the builder hands out. Its tree is private, so nothing can change it. */
 export class Built {
@@ -37,14 +37,25 @@ export class Built {
 
   static {
     markAsOurs(this.prototype)
-    nodeOf = (value) => {
+    privateAccess.nodeOf = (value) => {
       if (typeof value !== 'object' || value === null) return undefined
       if (#node in value) return value.#node
       refuseOtherCopy(value)
       return undefined
     }
-    memoOf = (query, memo) => (memo ? ((query as Built).#memo = memo) : (query as Built).#memo)
+    privateAccess.memoOf = (query, memo) =>
+      memo ? ((query as Built).#memo = memo) : (query as Built).#memo
   }
+}
+
+/** The tree that the builder made for `value`; `undefined` for anything else, however it looks. */
+export function nodeOf(value: unknown): Node | undefined {
+  return privateAccess.nodeOf(value)
+}
+
+/** Reads a query's memo, after replacing it if `memo` is given. */
+export function memoOf(query: object, memo?: Memo): Memo | undefined {
+  return privateAccess.memoOf(query, memo)
 }
 
 const STATEMENTS = new Set(['select', 'insert', 'update', 'delete', 'raw', 'schema', 'inSchema'])

@@ -3,7 +3,7 @@ const MAX_CACHED = 500
 type Factory = (...bindings: unknown[]) => unknown
 
 const factories = new Map<string, Factory>()
-let isForbidden = false
+const runtime = { forbidsCode: false }
 
 /**
  * Evaluates `source`, an expression that may use the keys of `bindings` as variables. Gives
@@ -11,7 +11,7 @@ let isForbidden = false
  * text belongs in `bindings`, never in `source`.
  */
 export function generate<T>(source: string, bindings: Record<string, unknown>): T | undefined {
-  if (isForbidden) return undefined
+  if (runtime.forbidsCode) return undefined
   const names = Object.keys(bindings).join()
   const key = `${names} ${source}`
   let factory = factories.get(key)
@@ -20,7 +20,7 @@ export function generate<T>(source: string, bindings: Record<string, unknown>): 
       factory = new Function(names, `'use strict'; return ${source}`) as Factory
     } catch (error) {
       if (error instanceof SyntaxError) throw error
-      isForbidden = error instanceof EvalError
+      runtime.forbidsCode = error instanceof EvalError
       return undefined
     }
     if (factories.size >= MAX_CACHED) factories.clear()

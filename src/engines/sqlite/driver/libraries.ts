@@ -41,14 +41,14 @@ const NODE_MAJOR = Number.parseInt(process.versions.node)
 const INSTALL = `npm install ${NODE_MAJOR < 22 ? `${BETTER}@12` : BETTER}`
 const require = createRequire(import.meta.url)
 
-let loaded: OpenDatabase | undefined
+const loaded: { open?: OpenDatabase | undefined } = {}
 
 /** better-sqlite3 if it is installed and loads, else node:sqlite. With neither, `BAD_CONFIG`. */
 export function loadLibrary(): OpenDatabase {
-  if (loaded !== undefined) return loaded
+  if (loaded.open !== undefined) return loaded.open
   const better = loadBetter()
-  loaded = typeof better === 'function' ? better : loadBuiltIn()
-  if (loaded !== undefined) return loaded
+  loaded.open = typeof better === 'function' ? better : loadBuiltIn()
+  if (loaded.open !== undefined) return loaded.open
   const { problem, cause } = better as Unusable
   throw new DbError(
     'BAD_CONFIG',
