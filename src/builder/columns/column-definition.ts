@@ -1,7 +1,7 @@
 import { baseOf, type ColumnCodec, type ColumnType } from '../../codecs/column-type.js'
 import { markAsOurs } from '../../copies.js'
 import { DbError } from '../../errors.js'
-import { badQuery, checkName } from '../expressions/nodes.js'
+import { badQuery, checkName } from '../nodes/constructors.js'
 import type { AnyFragment, Operand } from '../tree/types.js'
 import { checkOptions } from '../tree/known-options.js'
 import { typeText } from './type-details.js'

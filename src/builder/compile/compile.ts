@@ -1,6 +1,6 @@
-import { compileOne, type Root } from './compile-one.js'
+import { compileOne, type Root } from '../statement/compile-one.js'
 import type { Dialect } from '../dialects/dialect.js'
-import { badQuery, NONE } from '../expressions/nodes.js'
+import { badQuery, NONE } from '../nodes/constructors.js'
 import type { Node, SchemaNode } from '../tree/node.js'
 import { outlinesOf } from './outlines.js'
 import { isQuery, memoOf, nodeOf } from '../tree/query.js'
@@ -8,7 +8,7 @@ import type { Query } from '../tree/query.js'
 import { splitInsert } from '../render/insert.js'
 import { Renderer } from '../render/renderer.js'
 import { compileSteps, needsSteps } from '../returning/compile-steps.js'
-import { poolOf } from './statement-pool.js'
+import { poolOf } from '../statement/statement-pool.js'
 import type { Compiled } from '../tree/statement.js'
 
 function rootsOf(node: Root, dialect: Dialect): readonly Root[] {

@@ -1,5 +1,5 @@
 import type { ColumnNode, Projection, SourceNode } from '../tree/node.js'
-import { bytesOf } from './statement-pool.js'
+import { bytesOf } from '../statement/statement-pool.js'
 import type { Statement } from '../tree/statement.js'
 
 /** When the tree keeps about this much memory alive, it starts afresh. */

@@ -19,7 +19,7 @@ import type {
   SourceNode,
 } from '../tree/node.js'
 import { OutlineTree, type Branch } from './outline-tree.js'
-import { poolOf, type StatementPool } from './statement-pool.js'
+import { poolOf, type StatementPool } from '../statement/statement-pool.js'
 import type { Compiled } from '../tree/statement.js'
 
 const MOST_EXPRESSIONS = 150

@@ -2,7 +2,7 @@ import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
 import { formatTimestamp } from '../../codecs/timestamp.js'
 import { JsonText } from '../../codecs/json.js'
-import { numberClass } from '../expressions/value-types.js'
+import { numberClass } from '../nodes/value-types.js'
 import type { OperatorNode } from '../tree/node.js'
 import type { Dialect, Feature, Form, Page, Warn } from './dialect.js'
 

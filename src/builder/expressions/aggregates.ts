@@ -22,8 +22,8 @@ import {
   operand,
   orderTerm,
   sortable,
-} from './nodes.js'
-import { arrayType, numberClass, quotientType, TYPES, widerNumber } from './value-types.js'
+} from '../nodes/constructors.js'
+import { arrayType, numberClass, quotientType, TYPES, widerNumber } from '../nodes/value-types.js'
 
 /** What may be sorted by. */
 export type OrderTerm = Operand | Ordering<never>

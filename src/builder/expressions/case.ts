@@ -9,8 +9,8 @@ import type {
 } from '../tree/types.js'
 import { expr } from './expr.js'
 import type { Expr } from './expr.js'
-import { condition } from './nodes.js'
-import { alternatives, caseNode } from './operations.js'
+import { condition } from '../nodes/constructors.js'
+import { alternatives, caseNode } from '../nodes/operations.js'
 
 type Wide<Value> = Value extends string
   ? string

@@ -2,8 +2,8 @@ import { Built } from '../tree/query.js'
 import type { ConditionInput, Param, ParamsOf } from '../tree/types.js'
 import { expr } from './expr.js'
 import type { Expr, Condition } from './expr.js'
-import { bound, checkName, condition, operation, selectNode } from './nodes.js'
-import { TYPES } from './value-types.js'
+import { bound, checkName, condition, operation, selectNode } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 
 /** A select, as far as a subquery's types go. */
 export interface Subquery<out Value = unknown> {

@@ -10,7 +10,7 @@ import type {
   ValueOf,
 } from '../tree/types.js'
 import type { Condition, Expr } from './expr.js'
-import type { DurationUnit } from './operations.js'
+import type { DurationUnit } from '../nodes/operations.js'
 
 // The arguments and results of an expression's methods. All of it is for the type checker alone.
 

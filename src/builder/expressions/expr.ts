@@ -18,7 +18,7 @@ import type {
 } from './expr-types.js'
 import { jsonPath, jsonRemove, jsonSet } from './json-paths.js'
 import type { JsonAt, JsonPath, PathInto } from './json-paths.js'
-import { badQuery, operand, operation, order, sortable } from './nodes.js'
+import { badQuery, operand, operation, order, sortable } from '../nodes/constructors.js'
 import {
   arithmetic,
   cast,
@@ -28,9 +28,9 @@ import {
   inequality,
   membership,
   shifted,
-} from './operations.js'
-import { standardForm } from './standard-form.js'
-import { TYPES } from './value-types.js'
+} from '../nodes/operations.js'
+import { standardForm } from '../nodes/standard-form.js'
+import { TYPES } from '../nodes/value-types.js'
 
 /** A condition. It is null when what it tests is. */
 export type Condition<Params = NoParams> = Expr<boolean | null, Params>

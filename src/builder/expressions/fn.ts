@@ -32,11 +32,11 @@ import {
   ownOperand,
   selectNode,
   subquery,
-} from './nodes.js'
-import { alternatives, call, cast, comparand, functionName, rounded } from './operations.js'
+} from '../nodes/constructors.js'
+import { alternatives, call, cast, comparand, functionName, rounded } from '../nodes/operations.js'
 import { searches } from './search.js'
-import { standardForm } from './standard-form.js'
-import { decimalType, numberClass, TYPES } from './value-types.js'
+import { standardForm } from '../nodes/standard-form.js'
+import { decimalType, numberClass, TYPES } from '../nodes/value-types.js'
 
 /** A function's result: null when any of the inputs `X` is. Bare placeholders are `Given`s. */
 type Result<Value, X, Given = Value> = Expr<

@@ -1,10 +1,10 @@
 import { baseOf } from '../../codecs/column-type.js'
 import type { Expression } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
-import { badQuery, bound, operand, operation } from './nodes.js'
-import { caseNode } from './operations.js'
-import { standardForm } from './standard-form.js'
-import { numberClass, TYPES } from './value-types.js'
+import { badQuery, bound, operand, operation } from '../nodes/constructors.js'
+import { caseNode } from '../nodes/operations.js'
+import { standardForm } from '../nodes/standard-form.js'
+import { numberClass, TYPES } from '../nodes/value-types.js'
 
 /** A way into JSON: the keys of objects, and indexes of arrays from 0. */
 export type JsonPath = readonly (string | number)[]

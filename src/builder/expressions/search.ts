@@ -1,14 +1,14 @@
 import { checkString } from '../../codecs/check/check-scalar.js'
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { ColumnNode, Expression } from '../tree/node.js'
-import { areColumns, declaredKeys } from '../queries/declared-keys.js'
-import { columnNode } from '../queries/projection.js'
+import { areColumns, declaredKeys } from '../nodes/declared-keys.js'
+import { columnNode } from '../nodes/projection.js'
 import { checkOptions } from '../tree/known-options.js'
 import type { Operand, Param, ParamsOf } from '../tree/types.js'
 import { expr } from './expr.js'
 import type { Condition, Expr } from './expr.js'
-import { badQuery, bound, expression, nameNode, operand, operation } from './nodes.js'
-import { TYPES } from './value-types.js'
+import { badQuery, bound, expression, nameNode, operand, operation } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 
 /** How a full-text search runs. Each option is for one engine, and the others ignore it. */
 export interface SearchOptions {

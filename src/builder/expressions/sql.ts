@@ -7,7 +7,7 @@ import type { NoParams } from '../tree/query.js'
 import type { ColumnDefinition } from '../columns/column-definition.js'
 import type { AnyInput, ParamsOf } from '../tree/types.js'
 import { declaredType, expr, Expr, treeOf } from './expr.js'
-import { badQuery, literal, nameNode, operand, ownOperand } from './nodes.js'
+import { badQuery, literal, nameNode, operand, ownOperand } from '../nodes/constructors.js'
 
 /** SQL text with values in it. Run it as a query whose rows are `Value`s, or use it as a `Value`. */
 export class Fragment<out Value = unknown, in Params = NoParams> extends Expr<

@@ -1,6 +1,6 @@
 import { type ColumnType, ComputedValue } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
-import { badQuery, bound, operand } from '../expressions/nodes.js'
+import { badQuery, bound, operand } from '../nodes/constructors.js'
 import type { Assignment, ColumnNode, ObjectNode, SourceNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
 import { isKeyed, lookUp } from './selection.js'

@@ -8,7 +8,7 @@ import {
   orderTerm,
   rowCount,
   syntax,
-} from '../expressions/nodes.js'
+} from '../nodes/constructors.js'
 import type { Assignment, ChangeNode, Expression, SourceNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
 import type { ConditionInput, Input, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'

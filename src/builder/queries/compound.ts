@@ -1,9 +1,9 @@
-import { badQuery, operation } from '../expressions/nodes.js'
-import { commonType, widened } from '../expressions/operations.js'
-import { inOneForm, standardForm } from '../expressions/standard-form.js'
-import { sameType, TYPES } from '../expressions/value-types.js'
+import { badQuery, operation } from '../nodes/constructors.js'
+import { commonType, widened } from '../nodes/operations.js'
+import { inOneForm, standardForm } from '../nodes/standard-form.js'
+import { sameType, TYPES } from '../nodes/value-types.js'
 import type { CompoundNode, Expression, Projection, SelectNode } from '../tree/node.js'
-import { sameFields } from '../compile/statement-pool.js'
+import { sameFields } from '../statement/statement-pool.js'
 import {
   bareCompound,
   selectFrom,
@@ -11,7 +11,7 @@ import {
   subquerySource,
   UNDECLARED,
   withNodes,
-} from './projection.js'
+} from '../nodes/projection.js'
 
 /** Engines match the arms' columns by position, and users by key. */
 function inOrderOf(model: Projection, arm: Projection): Projection {

@@ -1,7 +1,13 @@
-import { literal, NONE } from '../expressions/nodes.js'
-import { TYPES } from '../expressions/value-types.js'
+import { literal, NONE } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import type { SelectNode } from '../tree/node.js'
-import { flatProjection, project, selectOf, subquerySource, UNDECLARED } from './projection.js'
+import {
+  flatProjection,
+  project,
+  selectOf,
+  subquerySource,
+  UNDECLARED,
+} from '../nodes/projection.js'
 
 const COUNT = project([
   ['count', { kind: 'aggregate', type: TYPES.count, name: 'COUNT', args: NONE }],

@@ -1,7 +1,7 @@
 import { declaredType } from '../expressions/expr.js'
-import { badQuery, checkName, NONE, operand, selectNode } from '../expressions/nodes.js'
-import { call } from '../expressions/operations.js'
-import { TYPES } from '../expressions/value-types.js'
+import { badQuery, checkName, NONE, operand, selectNode } from '../nodes/constructors.js'
+import { call } from '../nodes/operations.js'
+import { TYPES } from '../nodes/value-types.js'
 import type { CteOrigin, Expression, Origin, SourceNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
 import type { Query } from '../tree/query.js'
@@ -16,7 +16,7 @@ import {
   sourceNode,
   subquerySource,
   UNDECLARED,
-} from './projection.js'
+} from '../nodes/projection.js'
 import { aliasOf, Select } from './select.js'
 import type { Arm, ColumnsOfRow } from './select.js'
 import { isKeyed, selectionList } from './selection.js'

@@ -1,4 +1,4 @@
-import { badQuery, checkName } from '../expressions/nodes.js'
+import { badQuery, checkName } from '../nodes/constructors.js'
 import type { InSchemaNode } from '../tree/node.js'
 import { isQuery, nodeOf } from '../tree/query.js'
 import type { Query } from '../tree/query.js'

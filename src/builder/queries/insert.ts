@@ -1,5 +1,5 @@
 import type { ShapeField } from '../../codecs/rows/row-shape.js'
-import { badQuery, conjoin, NONE } from '../expressions/nodes.js'
+import { badQuery, conjoin, NONE } from '../nodes/constructors.js'
 import type {
   Assignment,
   ColumnNode,
@@ -12,7 +12,7 @@ import type {
 import { nodeOf } from '../tree/query.js'
 import type { ConditionInput, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'
 import { assignments, insertAssignments, refuseComputedDefaults, withOnUpdate } from './assign.js'
-import { excludedOf, UNDECLARED } from './projection.js'
+import { excludedOf, UNDECLARED } from '../nodes/projection.js'
 import { Runnable } from './runnable.js'
 import { columnsUnder, listOf, lookUp } from './selection.js'
 import type { NoOthers, ParamsIn, Patch, WholeRow, Writable } from './table-types.js'

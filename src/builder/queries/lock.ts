@@ -1,4 +1,4 @@
-import { badQuery } from '../expressions/nodes.js'
+import { badQuery } from '../nodes/constructors.js'
 import type { Lock, SelectNode, SourceNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
 import { checkOptions } from '../tree/known-options.js'

@@ -12,8 +12,8 @@ import {
   selectNode,
   sortable,
   subquery,
-} from '../expressions/nodes.js'
-import { TYPES } from '../expressions/value-types.js'
+} from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import type { CompoundNode, OrderNode, SelectNode, SourceNode, SubqueryNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
 import type { NoParams } from '../tree/query.js'
@@ -30,7 +30,7 @@ import type {
 import { combine } from './compound.js'
 import { countOf } from './count.js'
 import { lockOf, type LockOptions, type LockWait } from './lock.js'
-import { subquerySource, UNDECLARED } from './projection.js'
+import { subquerySource, UNDECLARED } from '../nodes/projection.js'
 import { Runnable } from './runnable.js'
 import { lookUp, missingSources, selectionList } from './selection.js'
 import type { AnySource, Source } from './source.js'

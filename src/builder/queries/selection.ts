@@ -1,4 +1,4 @@
-import { badQuery, checkName, expression, NONE } from '../expressions/nodes.js'
+import { badQuery, checkName, expression, NONE } from '../nodes/constructors.js'
 import type {
   ColumnNode,
   Expression,
@@ -9,7 +9,7 @@ import type {
 } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
 import { MAX_DEPTH } from '../render/writer.js'
-import { columnNode, everything, project } from './projection.js'
+import { columnNode, everything, project } from '../nodes/projection.js'
 
 // Turns the arguments of select() and returning() into select lists.
 

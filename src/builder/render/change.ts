@@ -1,5 +1,5 @@
-import { badQuery, operation } from '../expressions/nodes.js'
-import { TYPES } from '../expressions/value-types.js'
+import { badQuery, operation } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import type {
   ChangeNode,
   ColumnNode,
@@ -10,7 +10,7 @@ import type {
   SourceNode,
   TableOrigin,
 } from '../tree/node.js'
-import { primaryKeyOf } from '../queries/declared-keys.js'
+import { primaryKeyOf } from '../nodes/declared-keys.js'
 import {
   columnNode,
   copySource,
@@ -18,7 +18,7 @@ import {
   flatProjection,
   selectFrom,
   selectOf,
-} from '../queries/projection.js'
+} from '../nodes/projection.js'
 import { readersFirst, writeAssignments, writeReturning } from './assignments.js'
 import { flatten } from './operators.js'
 import { writeOrderBy } from './ordering.js'

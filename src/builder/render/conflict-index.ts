@@ -1,5 +1,5 @@
 import type { ColumnNode, Conflict, Node, SourceNode } from '../tree/node.js'
-import { areColumns, declaredKeys, uniqueKeysOf } from '../queries/declared-keys.js'
+import { areColumns, declaredKeys, uniqueKeysOf } from '../nodes/declared-keys.js'
 import { tokenize } from '../../sql/tokens.js'
 import type { Writer } from './writer.js'
 

@@ -1,6 +1,6 @@
-import { badQuery, literal, operation } from '../expressions/nodes.js'
-import { sameExpression } from '../expressions/same-expression.js'
-import { TYPES } from '../expressions/value-types.js'
+import { badQuery, literal, operation } from '../nodes/constructors.js'
+import { sameExpression } from '../nodes/same-expression.js'
+import { TYPES } from '../nodes/value-types.js'
 import type { ColumnNode, CompoundNode, Expression, OrderNode, SelectNode } from '../tree/node.js'
 import {
   flatProjection,
@@ -8,7 +8,7 @@ import {
   subquerySource,
   UNDECLARED,
   withNodes,
-} from '../queries/projection.js'
+} from '../nodes/projection.js'
 import type { Writer } from './writer.js'
 
 // Rewrites the queries that tell rows apart into ones that the dialect can say.

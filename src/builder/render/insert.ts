@@ -1,6 +1,6 @@
 import type { Dialect } from '../dialects/dialect.js'
-import { badQuery } from '../expressions/nodes.js'
-import { numberClass } from '../expressions/value-types.js'
+import { badQuery } from '../nodes/constructors.js'
+import { numberClass } from '../nodes/value-types.js'
 import { OTHER_KEY, SKIPPED } from '../tree/markers.js'
 import type {
   ColumnNode,
@@ -10,8 +10,8 @@ import type {
   SourceNode,
   TableOrigin,
 } from '../tree/node.js'
-import { primaryKeyOf } from '../queries/declared-keys.js'
-import { excludedOf, selectFrom, subquerySource, withNodes } from '../queries/projection.js'
+import { primaryKeyOf } from '../nodes/declared-keys.js'
+import { excludedOf, selectFrom, subquerySource, withNodes } from '../nodes/projection.js'
 import {
   asStored,
   readersFirst,

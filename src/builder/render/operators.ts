@@ -1,8 +1,8 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
 import type { Operator } from '../dialects/standard.js'
-import { bound, literal, operation } from '../expressions/nodes.js'
-import { TYPES } from '../expressions/value-types.js'
+import { bound, literal, operation } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import type {
   BoundNode,
   Expression,
@@ -18,7 +18,7 @@ import {
   selectFrom,
   selectOver,
   subquerySource,
-} from '../queries/projection.js'
+} from '../nodes/projection.js'
 import { fill } from './template.js'
 import { nullnessOf, writePlaceholder } from './terms.js'
 import type { Writer } from './writer.js'

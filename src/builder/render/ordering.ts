@@ -1,4 +1,4 @@
-import { ranked } from '../expressions/operations.js'
+import { ranked } from '../nodes/operations.js'
 import type { Expression, OrderNode } from '../tree/node.js'
 import { sortKey } from './operators.js'
 import { writeNestedFragment } from './terms.js'

@@ -1,6 +1,6 @@
-import { badQuery } from '../expressions/nodes.js'
+import { badQuery } from '../nodes/constructors.js'
 import type { Operator } from '../dialects/standard.js'
-import { sameExpression } from '../expressions/same-expression.js'
+import { sameExpression } from '../nodes/same-expression.js'
 import type { Expression, Node, QueryNode, SyntaxNode } from '../tree/node.js'
 import { writeAggregate } from './aggregate.js'
 import { writeChange } from './change.js'

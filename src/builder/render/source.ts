@@ -1,4 +1,4 @@
-import { badQuery } from '../expressions/nodes.js'
+import { badQuery } from '../nodes/constructors.js'
 import type {
   CteOrigin,
   Expression,
@@ -9,7 +9,7 @@ import type {
   SourceNode,
   TableOrigin,
 } from '../tree/node.js'
-import { bareCompound, keptWhole, MARKER, selectOf, UNDECLARED } from '../queries/projection.js'
+import { bareCompound, keptWhole, MARKER, selectOf, UNDECLARED } from '../nodes/projection.js'
 import type { TableSpec } from '../tree/table-spec.js'
 import { locking } from './locks.js'
 import { writeFragment } from './terms.js'

@@ -1,5 +1,5 @@
-import { badQuery, operation, syntax } from '../expressions/nodes.js'
-import { TYPES } from '../expressions/value-types.js'
+import { badQuery, operation, syntax } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import type { Expression, PresenceNode, SelectNode, SubqueryNode } from '../tree/node.js'
 import {
   bareCompound,
@@ -7,7 +7,7 @@ import {
   MARKER,
   selectFrom,
   subquerySource,
-} from '../queries/projection.js'
+} from '../nodes/projection.js'
 import { aggregates } from './locks.js'
 import { searched, templateOf } from './operators.js'
 import { writeOrderBy } from './ordering.js'

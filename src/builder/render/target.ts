@@ -1,15 +1,15 @@
 import { DbError } from '../../errors.js'
-import { operation } from '../expressions/nodes.js'
-import { TYPES } from '../expressions/value-types.js'
+import { operation } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import type { ChangeNode, Expression, SelectNode, SourceNode, TableOrigin } from '../tree/node.js'
-import { primaryKeyOf } from '../queries/declared-keys.js'
+import { primaryKeyOf } from '../nodes/declared-keys.js'
 import {
   copySource,
   derivedSource,
   keptWhole,
   selectFrom,
   subquerySource,
-} from '../queries/projection.js'
+} from '../nodes/projection.js'
 import type { TableSpec } from '../tree/table-spec.js'
 import { flatten } from './operators.js'
 import { copyRows, isSameTable } from './source.js'

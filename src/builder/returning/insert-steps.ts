@@ -1,7 +1,7 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import { NONE, operation, syntax } from '../expressions/nodes.js'
-import { sameExpression } from '../expressions/same-expression.js'
-import { TYPES } from '../expressions/value-types.js'
+import { NONE, operation, syntax } from '../nodes/constructors.js'
+import { sameExpression } from '../nodes/same-expression.js'
+import { TYPES } from '../nodes/value-types.js'
 import { COLLIDED } from '../tree/markers.js'
 import type {
   ColumnNode,
@@ -11,8 +11,8 @@ import type {
   Projection,
   SelectNode,
 } from '../tree/node.js'
-import { areColumns, uniqueKeysOf } from '../queries/declared-keys.js'
-import { flatProjection, selectOf, selectOver, withNodes } from '../queries/projection.js'
+import { areColumns, uniqueKeysOf } from '../nodes/declared-keys.js'
+import { flatProjection, selectOf, selectOver, withNodes } from '../nodes/projection.js'
 import { conflictIndex } from '../render/conflict-index.js'
 import { allOf } from '../render/target.js'
 import type { InsertStep, InsertSteps, KeyedStep, Lookup, StepInput } from '../tree/statement.js'

@@ -1,7 +1,7 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import { compileOne, type Root } from '../compile/compile-one.js'
-import { bound, operation, syntax } from '../expressions/nodes.js'
-import { TYPES } from '../expressions/value-types.js'
+import { compileOne, type Root } from '../statement/compile-one.js'
+import { bound, operation, syntax } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import type {
   BoundNode,
   ColumnNode,
@@ -10,7 +10,7 @@ import type {
   Projection,
   SourceNode,
 } from '../tree/node.js'
-import { flatProjection, selectOf } from '../queries/projection.js'
+import { flatProjection, selectOf } from '../nodes/projection.js'
 import { Renderer } from '../render/renderer.js'
 import { allOf } from '../render/target.js'
 import { writePlaceholder } from '../render/terms.js'

@@ -1,6 +1,6 @@
 import { compileQuery } from '../../builder/compile/compile.js'
 import type { Dialect } from '../../builder/dialects/dialect.js'
-import { TYPES } from '../../builder/expressions/value-types.js'
+import { TYPES } from '../../builder/nodes/value-types.js'
 import { isQuery } from '../../builder/tree/query.js'
 import type { Compiled, Slot, Statement } from '../../builder/tree/statement.js'
 import { valueChecker } from '../../codecs/check/check-value.js'

@@ -1,6 +1,6 @@
 import type { Dialect } from '../../builder/dialects/dialect.js'
-import { rawInsertShape } from '../../builder/compile/raw-insert.js'
-import { slotsAloneInLists } from '../../builder/compile/raw-slots.js'
+import { rawInsertShape } from '../../builder/statement/raw-insert.js'
+import { slotsAloneInLists } from '../../builder/statement/raw-slots.js'
 import { classify } from '../../sql/classify.js'
 import { tokenize, type Token } from '../../sql/tokens.js'
 import type { Compiled, Slot, Statement } from '../../builder/tree/statement.js'

@@ -1,5 +1,5 @@
 import { dialectFor } from '../../builder/dialects/index.js'
-import { isExpression, specOf } from '../../builder/compile/inline.js'
+import { isExpression, specOf } from '../../builder/queries/inline.js'
 import { columnParts } from '../operations/column-clause.js'
 import { byteLength } from '../../builder/tree/derived-name.js'
 import { typeSql } from '../../engines/postgres/schema/ddl/types.js'

@@ -4,7 +4,7 @@ import type { Range } from '../../codecs/range.js'
 import { DbError } from '../../errors.js'
 import { type Column, declaredType, type Expr } from '../../builder/expressions/expr.js'
 import type { AnyInput } from '../../builder/tree/types.js'
-import { bareColumn, columnOf } from '../../builder/compile/inline.js'
+import { bareColumn, columnOf } from '../../builder/queries/inline.js'
 import { ColumnDefinition, EmbeddedDefinition } from '../../builder/columns/column-definition.js'
 import type {
   ColumnDefinitions,

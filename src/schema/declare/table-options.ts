@@ -1,4 +1,4 @@
-import { badQuery } from '../../builder/expressions/nodes.js'
+import { badQuery } from '../../builder/nodes/constructors.js'
 import { checkComment } from '../../builder/columns/column-definition.js'
 import { checkOptions } from '../../builder/tree/known-options.js'
 import type { TableSettings } from '../../builder/tree/table-spec.js'

@@ -3,9 +3,9 @@ import { param } from '../../builder/expressions/conditions.js'
 import type { Subquery } from '../../builder/expressions/conditions.js'
 import { declaredType, expr } from '../../builder/expressions/expr.js'
 import type { Column } from '../../builder/expressions/expr.js'
-import { badQuery, checkName, freeOperand, NONE, syntax } from '../../builder/expressions/nodes.js'
-import { equality } from '../../builder/expressions/operations.js'
-import { TYPES } from '../../builder/expressions/value-types.js'
+import { badQuery, checkName, freeOperand, NONE, syntax } from '../../builder/nodes/constructors.js'
+import { equality } from '../../builder/nodes/operations.js'
+import { TYPES } from '../../builder/nodes/value-types.js'
 import type {
   ColumnNode,
   Expression,
@@ -34,7 +34,7 @@ import {
   excludedOf,
   selectOf,
   sourceNode,
-} from '../../builder/queries/projection.js'
+} from '../../builder/nodes/projection.js'
 import { aliasOf, Select } from '../../builder/queries/select.js'
 import { isKeyed, lookUp } from '../../builder/queries/selection.js'
 import { columnObject, Source, toSource } from '../../builder/queries/source.js'

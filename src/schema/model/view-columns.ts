@@ -1,6 +1,6 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { ShapeField } from '../../codecs/rows/row-shape.js'
-import { badQuery, selectNode } from '../../builder/expressions/nodes.js'
+import { badQuery, selectNode } from '../../builder/nodes/constructors.js'
 import type { Expression } from '../../builder/tree/node.js'
 import { nodeOf } from '../../builder/tree/query.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'

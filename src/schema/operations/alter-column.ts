@@ -1,4 +1,4 @@
-import { badQuery } from '../../builder/expressions/nodes.js'
+import { badQuery } from '../../builder/nodes/constructors.js'
 import { createMissingTypes } from './column-types.js'
 import type { ColumnAspect } from '../dialects/ddl-dialect.js'
 import type { Script } from './script.js'

@@ -1,5 +1,5 @@
-import { badQuery } from '../../builder/expressions/nodes.js'
-import { columnOf } from '../../builder/compile/inline.js'
+import { badQuery } from '../../builder/nodes/constructors.js'
+import { columnOf } from '../../builder/queries/inline.js'
 import type { Query } from '../../builder/tree/query.js'
 import type { Operand } from '../../builder/tree/types.js'
 import { COLUMN_ASPECTS, writeAlterColumn } from './alter-column.js'

@@ -1,5 +1,5 @@
 import type { ColumnType } from '../../codecs/column-type.js'
-import { asStored, isExpression } from '../../builder/compile/inline.js'
+import { asStored, isExpression } from '../../builder/queries/inline.js'
 import { domainsOf } from '../model/named-types.js'
 import type { Script } from './script.js'
 import { resolve } from '../model/table-model.js'

@@ -1,5 +1,5 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import { badQuery } from '../../builder/expressions/nodes.js'
+import { badQuery } from '../../builder/nodes/constructors.js'
 import { writeAlterColumn } from './alter-column.js'
 import { typesIn } from '../model/named-types.js'
 import type { QualifiedName, Script } from './script.js'

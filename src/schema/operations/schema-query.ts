@@ -1,6 +1,6 @@
 import { DbError } from '../../errors.js'
 import type { Dialect } from '../../builder/dialects/dialect.js'
-import { ddlQuery } from '../../builder/compile/inline.js'
+import { ddlQuery } from '../../builder/queries/inline.js'
 import type { Query } from '../../builder/tree/query.js'
 import type { DdlDialect } from '../dialects/ddl-dialect.js'
 import { Script, type ScriptOptions } from './script.js'

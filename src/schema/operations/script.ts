@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
 import type { Dialect } from '../../builder/dialects/dialect.js'
-import { renderInline, renderLiteral } from '../../builder/compile/inline.js'
+import { renderInline, renderLiteral } from '../../builder/queries/inline.js'
 import type { Statement } from '../../builder/tree/statement.js'
 import type { DdlDialect, SequenceCatalogue } from '../dialects/ddl-dialect.js'
 

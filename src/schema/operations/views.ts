@@ -1,4 +1,4 @@
-import { badQuery } from '../../builder/expressions/nodes.js'
+import { badQuery } from '../../builder/nodes/constructors.js'
 import { writeNewComments } from './comments.js'
 import { writeIndex } from './indexes.js'
 import type { Script } from './script.js'

@@ -1,5 +1,5 @@
 import { baseOf, type ColumnType } from '../../../codecs/column-type.js'
-import { numberClass, scaleOf } from '../../../builder/expressions/value-types.js'
+import { numberClass, scaleOf } from '../../../builder/nodes/value-types.js'
 import type {
   AggregateNode,
   BoundNode,

@@ -2,7 +2,7 @@ import { baseOf, type ColumnType } from '../../../codecs/column-type.js'
 import { Interval } from '../../../codecs/interval.js'
 import { Range } from '../../../codecs/range.js'
 import { formatTimestamp } from '../../../codecs/timestamp.js'
-import { numberClass, scaleOf } from '../../../builder/expressions/value-types.js'
+import { numberClass, scaleOf } from '../../../builder/nodes/value-types.js'
 import type {
   AggregateNode,
   BoundNode,

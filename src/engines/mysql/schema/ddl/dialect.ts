@@ -1,7 +1,7 @@
 import { baseOf, type ColumnType } from '../../../../codecs/column-type.js'
 import { plainText } from '../../dialect/literals.js'
 import { quoteText } from '../../../../builder/dialects/standard.js'
-import { badQuery } from '../../../../builder/expressions/nodes.js'
+import { badQuery } from '../../../../builder/nodes/constructors.js'
 import { columnClause, isPortable } from '../../../../schema/operations/column-clause.js'
 import type { Script } from '../../../../schema/operations/script.js'
 import { when } from '../../../../schema/operations/script.js'

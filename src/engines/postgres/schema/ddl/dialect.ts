@@ -1,4 +1,4 @@
-import { badQuery } from '../../../../builder/expressions/nodes.js'
+import { badQuery } from '../../../../builder/nodes/constructors.js'
 import { searchDocument } from '../../../../builder/expressions/search.js'
 import type { Operand } from '../../../../builder/tree/types.js'
 import { byteLength } from '../../../../builder/tree/derived-name.js'

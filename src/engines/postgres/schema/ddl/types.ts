@@ -1,6 +1,6 @@
 import { baseOf, type ColumnType } from '../../../../codecs/column-type.js'
 import { postgresTypeName } from '../../dialect/dialect.js'
-import { isExpression } from '../../../../builder/compile/inline.js'
+import { isExpression } from '../../../../builder/queries/inline.js'
 import { FITS_ITS_TYPE } from '../../../../builder/tree/markers.js'
 import { constraintName } from '../../../../schema/operations/clauses.js'
 import { derivedName } from '../../../../builder/tree/derived-name.js'

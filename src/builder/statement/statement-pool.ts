@@ -1,6 +1,6 @@
 import type { RowShape, ShapeField } from '../../codecs/rows/row-shape.js'
 import type { Dialect } from '../dialects/dialect.js'
-import { sameType } from '../expressions/value-types.js'
+import { sameType } from '../nodes/value-types.js'
 import type { Slot, Statement } from '../tree/statement.js'
 
 /** What tells apart statements that have the same SQL. */

@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
 import type { ChangeNode, InsertNode, RawNode, SelectNode } from '../tree/node.js'
-import { UNDECLARED } from '../queries/projection.js'
+import { UNDECLARED } from '../nodes/projection.js'
 import { rawInsertShape } from './raw-insert.js'
 import { refuseQuotedValues, slotsAloneInLists } from './raw-slots.js'
 import { changeShape, insertShape } from '../render/bulk-shape.js'

@@ -1,7 +1,7 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import type { Operator } from '../dialects/standard.js'
 import type { Expression } from '../tree/node.js'
-import { bound, operation } from './nodes.js'
+import { bound, operation } from './constructors.js'
 import { plainType } from './value-types.js'
 
 // A stored timestamp may be a number or lack a zone, and stored JSON may be text. Before such a

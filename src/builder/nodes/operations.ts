@@ -1,7 +1,7 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import type { Operator } from '../dialects/standard.js'
 import type { Expression, OperatorNode, RawNode, SelectNode } from '../tree/node.js'
-import { withNodes } from '../queries/projection.js'
+import { withNodes } from './projection.js'
 import { nodeOf } from '../tree/query.js'
 import {
   badQuery,
@@ -15,7 +15,7 @@ import {
   operation,
   ownOperand,
   syntax,
-} from './nodes.js'
+} from './constructors.js'
 import { comparable, inOneForm, standardForm } from './standard-form.js'
 import {
   arrayType,

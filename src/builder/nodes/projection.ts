@@ -1,6 +1,6 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { RowShape, ShapeField } from '../../codecs/rows/row-shape.js'
-import { badQuery, literal, NONE, operation, syntax } from '../expressions/nodes.js'
+import { badQuery, literal, NONE, operation, syntax } from './constructors.js'
 import type {
   ColumnNode,
   CompoundNode,
