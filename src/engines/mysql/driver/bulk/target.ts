@@ -1,4 +1,4 @@
-import type { LexicalRules } from '../../../../builder/dialects/dialect.js'
+import type { LexicalRules } from '../../../../sql/rules.js'
 import { tokenize, type Token } from '../../../../sql/tokens.js'
 import type { Statement } from '../../../../builder/tree/statement.js'
 
