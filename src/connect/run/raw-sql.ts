@@ -117,7 +117,7 @@ function findPlaceholders(text: string, dialect: Dialect): Placeholders {
 
 /** The engine itself takes `:a`, `@a`, `$a` and `?1` for placeholders, and unbound ones for NULL. */
 function bindsNames(dialect: Dialect): boolean {
-  return !dialect.numbered && dialect.lexical.brackets
+  return !dialect.numbered && dialect.lexical.brackets === true
 }
 
 function isOtherPlaceholder({ kind, text, end }: Token, sql: string): boolean {
