@@ -6,6 +6,7 @@ import { createScratch } from '../test/support/daemon.js'
 
 const ROOT = path.join(import.meta.dirname, '..')
 const MANIFEST = path.join(ROOT, 'package.json')
+const manifest = JSON.parse(fs.readFileSync(MANIFEST, 'utf8'))
 const update = process.argv.includes('--update')
 const { dir } = createScratch('api')
 
@@ -37,8 +38,11 @@ function matchesReport(name, types) {
 }
 
 fs.mkdirSync(path.join(ROOT, 'api'), { recursive: true })
-const stale = Object.entries(JSON.parse(fs.readFileSync(MANIFEST, 'utf8')).exports)
-  .filter(([, entry]) => entry.require)
+const stale = Object.entries(manifest.exports)
+  // The entries with one engine have the very types of `sqlkeel`.
+  .filter(
+    ([subpath, { require }]) => require && (subpath === '.' || require.types !== manifest.types),
+  )
   .map(([subpath, entry]) => [
     subpath.replace('.', 'sqlkeel').replace('/', '-'),
     entry.require.types,

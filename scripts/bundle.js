@@ -9,15 +9,23 @@ import fs from 'node:fs'
 import { createRequire } from 'node:module'
 import path from 'node:path'
 import esbuild from 'esbuild'
+import { stateSharer } from './bundle/share-state.js'
 
 const ROOT = path.join(import.meta.dirname, '..')
 const DIST = path.join(ROOT, 'dist')
 const LIBRARIES = {
   index: 'entries/index',
+  postgres: 'entries/postgres',
+  mysql: 'entries/mysql',
+  sqlite: 'entries/sqlite',
+  compat: 'entries/compat',
+  kysely: 'entries/kysely',
   builder: 'entries/builder',
   migrate: 'entries/migrate',
   otel: 'otel/index',
 }
+for (const [name, source] of Object.entries(LIBRARIES))
+  if (!fs.existsSync(path.join(ROOT, `src/${source}.ts`))) delete LIBRARIES[name] // TEMPORARY
 const COMMAND = { cli: 'entries/cli' }
 
 function write(file, text, mode) {
@@ -99,9 +107,10 @@ const { outputFiles } = await esbuild.build({
   write: false,
   plugins: [inlineGenericPool],
 })
+const withSharedState = stateSharer(outputFiles.map(({ text }) => text))
 for (const { path: file, text } of outputFiles) {
   const name = path.basename(file)
-  const code = withClassNames(text)
+  const code = withSharedState(withClassNames(text))
   const isCommand = path.parse(name).name in COMMAND
   write(`esm/${name}`, withLazyBuiltIns(code), isCommand ? 0o755 : undefined)
   if (!isCommand) write(`cjs/${name}`, await toCommonJs(code))

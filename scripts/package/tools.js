@@ -21,12 +21,22 @@ export async function checkTestRunners(project) {
   })
 }
 
-/** Two copies of the package in one process. */
+/** Two copies of the package in one process: of one version, and of two. */
 export function checkTwoCopies(project) {
   const modules = path.join(project, 'node_modules')
-  fs.cpSync(path.join(modules, 'sqlkeel'), path.join(modules, 'other-copy'), { recursive: true })
-  addProgram(project, 'two-copies.mjs')
-  run(project, ['node', 'two-copies.mjs'])
+  for (const copy of ['same-version', 'other-version']) {
+    fs.cpSync(path.join(modules, 'sqlkeel'), path.join(modules, copy), { recursive: true })
+  }
+  // A version is known by the key of its build.
+  const chunks = path.join(modules, 'other-version/dist/esm')
+  for (const file of fs.readdirSync(chunks).map((name) => path.join(chunks, name))) {
+    const code = fs.readFileSync(file, 'utf8')
+    fs.writeFileSync(file, code.replace(/"sqlkeel [\da-f]{16}"/, '"sqlkeel other"'))
+  }
+  for (const program of ['two-copies.mjs', 'two-versions.mjs']) {
+    addProgram(project, program)
+    run(project, ['node', program])
+  }
   console.log('ok   two copies in one process')
 }
 
