@@ -21,6 +21,11 @@ type Waiters = WaitQueue<PooledConnection, 'read'>
 /** Lends connections, first come first served, and takes them back. */
 export class Pool {
   readonly config: PoolConfig
+  // As a `Target`, a pool holds no connection and is outside any transaction.
+  readonly pool = this
+  readonly scope = undefined
+  readonly depth = 0
+  readonly readOnly = false
   /** Counts finished work that may have written, for readers that must see it on a replica. */
   writes = 0
   /** The transaction modes whose BEGIN has worked here. */
@@ -143,20 +148,20 @@ export class Pool {
   /** Runs one statement outside any transaction. */
   run(request: Request, interrupt?: Interrupt): MaybePromise<Result> {
     const work: Work<Result> = (connection) => connection.run(request)
-    if (request.statement.effect !== 'read') return this.change(work, interrupt)
+    if (request.statement.effect !== 'read') return this.exchange(work, interrupt)
     const canOverlap = this.config.pipeline && this.#connections.dialer.server?.pipelining
-    if (!canOverlap) return this.exchange(work, interrupt)
+    if (!canOverlap) return this.probe(work, interrupt)
     return interrupt || this.#closing ? this.#read(work, interrupt) : this.#sharedReads.run(request)
   }
 
-  /** Like `exchange`, for work that may write. */
-  change<T>(work: Work<T>, interrupt?: Interrupt): MaybePromise<T> {
-    const outcome = this.exchange(work, interrupt)
+  /** Borrows a connection for one exchange that may write, outside any transaction. */
+  exchange<T>(work: Work<T>, interrupt?: Interrupt): MaybePromise<T> {
+    const outcome = this.probe(work, interrupt)
     return outcome instanceof Promise ? outcome.finally(() => this.writes++) : outcome
   }
 
-  /** Borrows a connection for one exchange outside any transaction. */
-  exchange<T>(work: Work<T>, interrupt?: Interrupt): MaybePromise<T> {
+  /** Like `exchange`, for work that writes nothing. */
+  probe<T>(work: Work<T>, interrupt?: Interrupt): MaybePromise<T> {
     const pooled = this.acquire(interrupt)
     if (pooled instanceof Promise) {
       return pooled.then((lent) => this.#useOnce(lent, work, interrupt))
@@ -164,7 +169,7 @@ export class Pool {
     return this.#useOnce(pooled, work, interrupt)
   }
 
-  /** Like `exchange`, but ahead of all who wait, and for no longer than `timeoutMs` in all. */
+  /** Like `probe`, but ahead of all who wait, and for no longer than `timeoutMs` in all. */
   async ask<T>(question: Work<T>, timeoutMs: number): Promise<T> {
     if (this.#closing) throw closedError()
     const deadline = Interrupt.of({ timeoutMs })

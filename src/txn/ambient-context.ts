@@ -1,9 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { MaybePromise } from '../engines/driver.js'
 import { DbError } from '../errors.js'
-import { Pool } from '../pool/pool.js'
 import type { Scope } from './scope.js'
-import { TransactionScope } from './transaction-scope.js'
+import type { Target } from './target.js'
 
 /** One step into a Connector's scope or, with no scope, out of all of them. */
 interface Frame {
@@ -88,13 +87,13 @@ export class AmbientContext {
    * its target, unless it would wait there for `reader` to end. `isSource`: it was handed to
    * `executeMany` as it is.
    */
-  targetOfStream(target: Pool | Scope, reader: Scope | undefined, isSource: boolean): Pool | Scope {
+  targetOfStream(target: Target, reader: Scope | undefined, isSource: boolean): Target {
     if (reader?.state !== 'open' || reader === target) return target
-    if (target instanceof Pool) {
-      if (reader.held.pool !== target) return target
+    if (!target.scope) {
+      if (reader.pool !== target.pool) return target
       const feedsLoad = isOwnLoad(reader) && (isSource || this.#mode !== 'strict')
-      if (!feedsLoad && (target.max > 1 || this.#mode === false)) return target
-    } else if (!reader.isWithin(target)) return target
+      if (!feedsLoad && (target.pool.max > 1 || this.#mode === false)) return target
+    } else if (!reader.isWithin(target.scope)) return target
     if (this.#mode === 'strict' && !isSource) throw ambiguousError('an outer Session', reader)
     return reader
   }
@@ -106,9 +105,7 @@ export class AmbientContext {
 
 /** Whether it is an open `executeMany` that is a transaction by itself. */
 function isOwnLoad(scope: Scope): boolean {
-  return (
-    scope instanceof TransactionScope && scope.isLoad && !scope.parent && scope.state === 'open'
-  )
+  return scope.isLoad && !scope.parent && scope.state === 'open'
 }
 
 function nearestUncommitted(scope: Scope | undefined): Scope | undefined {
@@ -122,7 +119,7 @@ function nearestOpen(from: Scope | undefined): MaybePromise<Scope | undefined> {
 }
 
 function ambiguousError(session: string, scope: Scope): DbError {
-  const isLoad = scope instanceof TransactionScope && scope.isLoad
+  const { isLoad } = scope
   const inside = isLoad
     ? "an executeMany's source"
     : (['withConnection', 'a transaction'][scope.depth] ?? 'a savepoint')

@@ -1,15 +1,15 @@
 import type { Cursor, Request } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
-import { Pool } from '../pool/pool.js'
 import { Pacer } from '../timing.js'
 import { CallStack } from './call-stack.js'
 import type { OpenCursor } from './held-connection.js'
-import { TransactionScope } from './transaction-scope.js'
+import { asTransaction, type TransactionScope } from './transaction-scope.js'
 import { borrowScope } from './with-connection.js'
 import { Scope, scopeClosedError } from './scope.js'
 import { Spool } from './spool.js'
 import type { Ticket } from './turn-queue.js'
+import type { Target } from './target.js'
 
 /**
  * A cursor that is never in anyone's way. When its connection is needed for something that cannot
@@ -34,13 +34,13 @@ export class HeldCursor implements OpenCursor {
 
   /** Opens a cursor. Whoever gets one must `close` it. */
   static async open(
-    target: Pool | Scope,
+    target: Target,
     request: Request,
     batchSize: number,
     interrupt: Interrupt | undefined,
   ): Promise<HeldCursor> {
-    const borrowed = target instanceof Pool
-    const owner = borrowed ? await borrowScope(target, interrupt) : target
+    const borrowed = !target.scope
+    const owner = target.scope ?? (await borrowScope(target.pool, interrupt))
     try {
       const host = await takeTurn(owner, interrupt)
       try {
@@ -160,8 +160,8 @@ export class HeldCursor implements OpenCursor {
     if (this.#failure) throw this.#failure.error
     const home = this.#home
     home.assertUsable()
-    const scope =
-      this.interleaves && home instanceof TransactionScope ? await makeWay(home) : undefined
+    const transaction = this.interleaves ? asTransaction(home) : undefined
+    const scope = transaction && (await makeWay(transaction))
     let part: unknown
     home.held.reader = home
     try {
@@ -182,8 +182,8 @@ export class HeldCursor implements OpenCursor {
     if (!held.cursors.delete(this)) return
     if (!held.released) await held.pooled.callToEnd(() => this.#cursor.close())
     if (this.#borrowed) held.release()
-    else if (this.owner instanceof TransactionScope && !held.released) {
-      this.owner.transaction.loseIfEnded(held.pooled.connection)
+    else if (!held.released) {
+      asTransaction(this.owner)?.transaction.loseIfEnded(held.pooled.connection)
     }
   }
 }
@@ -193,8 +193,8 @@ export class HeldCursor implements OpenCursor {
  * everything while a savepoint stands failed, so one that can never commit is undone there first.
  */
 async function makeWay(scope: TransactionScope): Promise<TransactionScope> {
-  const { child } = scope
-  if (!(child instanceof TransactionScope) || !child.isOnEngine) return scope
+  const child = asTransaction(scope.child)
+  if (!child?.isOnEngine) return scope
   if (!child.isDoomed) return makeWay(child)
   await child.undoOnEngine()
   return scope

@@ -1,11 +1,10 @@
 import type { DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
-import { Pool } from '../pool/pool.js'
 import { backoffMs, deferred, settlesWithin } from '../timing.js'
 import type { AmbientContext } from './ambient-context.js'
 import { awaitCallback } from './call-stack.js'
-import type { Scope } from './scope.js'
 import { TransactionScope, type ScopeOptions } from './transaction-scope.js'
+import type { Target } from './target.js'
 
 const FIRST_RETRY_MS = 10
 const LONGEST_RETRY_MS = 1000
@@ -14,7 +13,7 @@ const LONGEST_CAUSE_CHAIN = 10
 /** One call of `transaction`. */
 export interface TransactionCall<T> {
   readonly context: AmbientContext
-  readonly target: Pool | Scope
+  readonly target: Target
   readonly mode: ScopeOptions & { readonly retries?: number | undefined }
   readonly interrupt: Interrupt | undefined
   readonly body: (scope: TransactionScope) => T | Promise<T>
@@ -24,7 +23,7 @@ export interface TransactionCall<T> {
 export function runTransaction<T>(call: TransactionCall<T>): Promise<T> {
   const running = runAttempts(call)
   // Between two attempts it holds no connection.
-  if (call.mode.retries && call.target instanceof Pool) call.target.stayOpenFor(running)
+  if (call.mode.retries && !call.target.scope) call.target.pool.stayOpenFor(running)
   return running
 }
 

@@ -1,7 +1,8 @@
-import type { MaybePromise, Request, Result } from '../engines/driver.js'
+import type { MaybePromise, Request, Result, ServerInfo } from '../engines/driver.js'
 import { amend, DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
+import type { Pool } from '../pool/pool.js'
 import { strayTransactionError } from '../pool/errors.js'
 import { type Deferred, deferred } from '../timing.js'
 import { CallStack } from './call-stack.js'
@@ -29,6 +30,8 @@ export class Scope implements Owner {
   state: ScopeStatus = 'open'
   /** False for a handle from `begin`. */
   hasCallback = false
+  /** It stands for one call of several statements, such as `executeMany`. */
+  isLoad = false
   /** Its statements and children, which take turns. */
   readonly turns: TurnQueue<Scope>
   /** Set if it is an `executeMany` whose sets come from asynchronous code. */
@@ -48,6 +51,20 @@ export class Scope implements Owner {
     this.depth = depth
     this.readOnly = readOnly || (parent?.readOnly ?? false)
     this.turns = new TurnQueue(held)
+  }
+
+  /** The pool that its connection came from. */
+  get pool(): Pool {
+    return this.held.pool
+  }
+
+  /** As a `Target`, it is its own scope. */
+  get scope(): Scope {
+    return this
+  }
+
+  get server(): ServerInfo {
+    return this.held.pooled.connection.server
   }
 
   /** The scope that is open directly inside this one. */
@@ -108,6 +125,16 @@ export class Scope implements Owner {
       return await this.send(work, interrupt, true)
     } finally {
       if (this.depth === 0) this.held.pool.writes++
+      this.turns.give()
+    }
+  }
+
+  /** Like `exchange`, for work that writes nothing. */
+  async probe<T>(work: Work<T>, interrupt?: Interrupt): Promise<T> {
+    await this.enter(interrupt)
+    try {
+      return await this.send(work, interrupt, false)
+    } finally {
       this.turns.give()
     }
   }

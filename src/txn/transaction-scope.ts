@@ -2,7 +2,6 @@ import type { TransactionMode } from '../engines/driver.js'
 import { amend, DbError, messageOf } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
-import { Pool } from '../pool/pool.js'
 import { HeldConnection } from './held-connection.js'
 import { settleLostCommit } from './lost-commit.js'
 import { Scope, scopeClosedError } from './scope.js'
@@ -14,6 +13,7 @@ import {
   type Hook,
 } from './transaction-state.js'
 import type { AsyncSource } from './turn-queue.js'
+import type { Target } from './target.js'
 
 // Dropping the connection rolls back just as surely, so there is no reason to wait long.
 const ROLLBACK_TIMEOUT_MS = 5000
@@ -31,10 +31,13 @@ export interface ScopeOptions extends TransactionMode {
 /** A transaction, or a savepoint in one. */
 export class TransactionScope extends Scope {
   readonly transaction: TransactionState
-  readonly isLoad: boolean
+  /** The reserved connection that the transaction was begun on, if any. */
+  readonly outside: Scope | undefined
   /** Called when the scope is stopped from outside, so that its owner need not await its callback. */
   onAbort: ((reason: DbError) => void) | undefined
 
+  /** The transaction or savepoint around it, if it is a savepoint. */
+  readonly #outer: TransactionScope | undefined
   readonly #afterCommit: Hook[] = []
   readonly #afterRollback: Hook[] = []
   /** COMMIT or RELEASE is on its way, so nothing can stop it any more. */
@@ -48,20 +51,21 @@ export class TransactionScope extends Scope {
 
   /** Begins a transaction, or inside one a savepoint. On failure nothing stays held. */
   static async open(
-    target: Pool | Scope,
+    target: Target,
     options: ScopeOptions,
     interrupt?: Interrupt,
   ): Promise<TransactionScope> {
     let scope: TransactionScope
-    if (target instanceof Pool) {
-      const acquired = target.acquire(interrupt)
+    const { pool, scope: parent } = target
+    if (!parent) {
+      const acquired = pool.acquire(interrupt)
       const pooled = acquired instanceof Promise ? await acquired : acquired
-      scope = new TransactionScope(new HeldConnection(target, pooled), undefined, options)
+      scope = new TransactionScope(new HeldConnection(pool, pooled), undefined, options)
       pooled.onRevoked = (reason) => scope.abort(reason)
     } else {
-      if (target instanceof TransactionScope) target.transaction.checkNested(options)
-      const { turns } = target
-      const turn = target.enter(interrupt)
+      asTransaction(parent)?.transaction.checkNested(options)
+      const { turns } = parent
+      const turn = parent.enter(interrupt)
       if (options.source) turns.asyncLoads++
       try {
         if (turn) await turn
@@ -69,7 +73,7 @@ export class TransactionScope extends Scope {
         if (options.source) turns.asyncLoads--
         throw error
       }
-      turns.child = scope = new TransactionScope(target.held, target, options)
+      turns.child = scope = new TransactionScope(parent.held, parent, options)
     }
     scope.#timeoutMs = interrupt?.timeoutMs
     try {
@@ -85,17 +89,11 @@ export class TransactionScope extends Scope {
 
   private constructor(held: HeldConnection, parent: Scope | undefined, options: ScopeOptions) {
     super(held, parent, (parent?.depth ?? 0) + 1, options.readOnly ?? false)
-    this.transaction =
-      parent instanceof TransactionScope
-        ? parent.transaction
-        : new TransactionState(options, held.pool.config.warn)
+    const outer = (this.#outer = asTransaction(parent))
+    this.outside = outer ? outer.outside : parent
+    this.transaction = outer?.transaction ?? new TransactionState(options, held.pool.config.warn)
     this.isLoad = options.isLoad ?? false
     this.source = options.source
-  }
-
-  /** The reserved connection that the transaction was begun on, if any. */
-  get outside(): Scope | undefined {
-    return this.parent instanceof TransactionScope ? this.parent.outside : this.parent
   }
 
   /** The hooks to wait for. A savepoint's may need the connection that its transaction holds. */
@@ -204,17 +202,16 @@ export class TransactionScope extends Scope {
   }
 
   get #holdsEngine(): boolean {
-    const { parent } = this
-    return this.#isOnEngine && (!(parent instanceof TransactionScope) || parent.#holdsEngine)
+    return this.#isOnEngine && (!this.#outer || this.#outer.#holdsEngine)
   }
 
   async #begin(mode: ScopeOptions, interrupt: Interrupt | undefined): Promise<void> {
-    if (this.parent instanceof TransactionScope) {
+    if (this.#outer) {
       const create: Work<void> = (connection) => {
         this.#isOnEngine = true
         return connection.savepoint('create', this.#savepoint, this.held.pool.config.pipeline)
       }
-      await this.parent.send(create, interrupt, false)
+      await this.#outer.send(create, interrupt, false)
       // The parent may have been stopped while the savepoint was on its way.
       if (this.refusal) throw amend(this.refusal, {})
       return
@@ -274,8 +271,9 @@ export class TransactionScope extends Scope {
       else await held.closeCursors(this)
     } finally {
       held.lock.give()
-      if (this.isLoad && this.failure && !this.#abortedBy) this.#failParent(this.failure.error)
-      else if (this.holdsParentsWork) this.#failParent(cause)
+      if (this.isLoad && this.failure && !this.#abortedBy)
+        this.#outer?.markFailed(this.failure.error)
+      else if (this.holdsParentsWork) this.#outer?.markFailed(cause)
       this.#finish('rolled back')
     }
     this.transaction.assertNothingKept(cause)
@@ -303,9 +301,9 @@ export class TransactionScope extends Scope {
     const { parent } = this
     this.#isOnEngine = false
     this.end(state)
-    if (state === 'committed' && parent instanceof TransactionScope) {
-      for (const hook of this.#afterCommit) parent.#afterCommit.push(hook)
-      for (const hook of this.#afterRollback) parent.#afterRollback.push(hook)
+    if (state === 'committed' && this.#outer) {
+      for (const hook of this.#afterCommit.splice(0)) this.#outer.#afterCommit.push(hook)
+      for (const hook of this.#afterRollback.splice(0)) this.#outer.#afterRollback.push(hook)
     } else if (!this.transaction.inDoubt) {
       this.transaction.due(state === 'committed' ? this.#afterCommit : this.#afterRollback)
     }
@@ -315,10 +313,11 @@ export class TransactionScope extends Scope {
     parent.turns.child = undefined
     parent.turns.give()
   }
+}
 
-  #failParent(error: unknown): void {
-    if (this.parent instanceof TransactionScope) this.parent.markFailed(error)
-  }
+/** The scope, if it is a transaction or a savepoint. */
+export function asTransaction(scope: Scope | undefined): TransactionScope | undefined {
+  return scope instanceof TransactionScope ? scope : undefined
 }
 
 function savepointError(error: unknown): unknown {

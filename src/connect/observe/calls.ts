@@ -7,22 +7,21 @@ import type {
   ServerInfo,
   TransactionMode,
 } from '../../engines/driver.js'
-import { Pool } from '../../pool/pool.js'
 import { deferred } from '../../timing.js'
-import type { Scope } from '../../txn/scope.js'
 import type { ObservedQuery } from './observer.js'
 import type { Runtime } from '../run/runtime.js'
+import type { Target } from '../../txn/target.js'
 
 /** Shows one statement to the observer. `run` gets it as `wrapQuery` has left it. */
 export function observeStatement<T extends { readonly rowCount: number }>(
   { observer }: Runtime,
-  target: Pool | Scope,
+  target: Target,
   query: Pick<ObservedQuery, 'method' | 'statement' | 'values'>,
   run: (statement: Statement) => Promise<T>,
 ): Promise<T> {
   if (!observer.watchesQueries) return run(query.statement)
-  const server = serverOf(target)
-  return observer.query({ ...query, server, inTransaction: depthOf(target) > 0 }, (sql) =>
+  const { server } = target
+  return observer.query({ ...query, server, inTransaction: target.depth > 0 }, (sql) =>
     run(rewritten(query.statement, sql, server)),
   )
 }
@@ -30,7 +29,7 @@ export function observeStatement<T extends { readonly rowCount: number }>(
 /** Shows each request to the observer, and sends them together once it has let them all through. */
 export async function observeRequests(
   runtime: Runtime,
-  target: Pool | Scope,
+  target: Target,
   method: ObservedQuery['method'],
   requests: readonly Request[],
   send: (requests: readonly Request[]) => MaybePromise<Result[]>,
@@ -59,20 +58,12 @@ export async function observeRequests(
 /** Shows the life of a transaction or a savepoint, which `run` spans, to the observer. */
 export function observeTransaction<T>(
   { observer }: Runtime,
-  target: Pool | Scope,
+  target: Target,
   { isolation, readOnly }: TransactionMode,
   run: () => Promise<T>,
 ): Promise<T> {
-  const observed = { server: serverOf(target), depth: depthOf(target), isolation, readOnly }
+  const observed = { server: target.server, depth: target.depth, isolation, readOnly }
   return observer.transaction(observed, run)
-}
-
-function serverOf(target: Pool | Scope): ServerInfo {
-  return target instanceof Pool ? target.server : target.held.pooled.connection.server
-}
-
-function depthOf(target: Pool | Scope): number {
-  return target instanceof Pool ? 0 : target.depth
 }
 
 const lastRewrite = new WeakMap<Statement, Statement>()

@@ -1,10 +1,10 @@
 import type { Dialect } from '../../builder/dialects/dialect.js'
 import { nestsChange } from '../../sql/classify.js'
 import type { Statement } from '../../builder/tree/statement.js'
-import type { Pool } from '../../pool/pool.js'
 import { DbError } from '../../errors.js'
-import { Scope } from '../../txn/scope.js'
+import type { Scope } from '../../txn/scope.js'
 import type { Router } from './runtime.js'
+import type { Target } from '../../txn/target.js'
 
 const CHANGES_ROWS = new Set(['INSERT', 'UPDATE', 'DELETE', 'REPLACE', 'MERGE'])
 
@@ -23,7 +23,7 @@ function engineAllowsWrites(scope: Scope): boolean {
 }
 
 /** Throws, before anything is sent, if a statement must not run on this target. */
-export function admit(statement: Statement, target: Pool | Scope, router: Router): void {
+export function admit(statement: Statement, target: Target, router: Router): void {
   if (statement.effect === 'read') return
   const { sql, operation } = statement
   if (statement.effect === 'transaction') {
@@ -32,8 +32,8 @@ export function admit(statement: Statement, target: Pool | Scope, router: Router
       'not sent. Use transaction() or begin(); a nested transaction() is a savepoint.'
     throw new DbError('BAD_QUERY', message, { sql })
   }
-  const scope = target instanceof Scope ? target : undefined
-  if (router.readOnly || scope?.readOnly) {
+  const { scope } = target
+  if (router.readOnly || target.readOnly) {
     const where = router.readOnly ? 'db.replica' : 'a readOnly transaction'
     const refuse = (what: string): never => {
       throw new DbError('BAD_QUERY', `${what} cannot run in ${where}, which only reads.`, { sql })
@@ -44,7 +44,7 @@ export function admit(statement: Statement, target: Pool | Scope, router: Router
       refuse('A statement with a change inside it')
     }
   }
-  if (scope && scope.depth > 0) refuseImplicitCommit(statement)
+  if (target.depth > 0) refuseImplicitCommit(statement)
 }
 
 /** Throws for a statement that would commit the transaction around it. */

@@ -12,6 +12,7 @@ import { checkOptions } from '../config/call-options.js'
 import { observeStatement } from '../observe/calls.js'
 import { stamp } from './rows.js'
 import { ON_REPLICA, type Router } from './runtime.js'
+import type { Target } from '../../txn/target.js'
 
 type Chunks = AsyncIterator<unknown> | Iterator<unknown>
 type Copy = (connection: Connection, statement: Statement) => Promise<number> | undefined
@@ -92,7 +93,7 @@ async function* readChunks(
   const interrupt = Interrupt.of({ ...options, signal })
   const queue = new ChunkQueue()
   let inTransaction = false
-  const use = (target: Pool | Scope): Promise<unknown> => {
+  const use = (target: Target): Promise<unknown> => {
     let { write } = queue
     if (!(target instanceof Pool)) {
       inTransaction = target.depth > 0
@@ -168,7 +169,7 @@ function statementOf({ runtime }: Router, query: unknown, options: Limits | unde
 
 function run(
   { runtime, readOnly }: Router,
-  target: Pool | Scope,
+  target: Target,
   statement: Statement,
   copy: Copy,
   interrupt: Interrupt | undefined,
@@ -176,8 +177,7 @@ function run(
   const observed = { method: 'execute', statement, values: [] } as const
   return observeStatement(runtime, target, observed, async (sent) => {
     const work = (connection: Connection): Promise<number> => copy(connection, sent) ?? refuse()
-    if (!(target instanceof Pool)) return { rowCount: await target.exchange(work, interrupt) }
-    if (!readOnly) return { rowCount: await target.change(work, interrupt) }
+    if (target.scope || !readOnly) return { rowCount: await target.exchange(work, interrupt) }
     // The primary may stand in for a replica, and would let a function in the query write.
     const body = (scope: Scope): Promise<number> => scope.exchange(work, interrupt)
     const { context } = runtime

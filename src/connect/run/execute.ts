@@ -1,8 +1,7 @@
 import type { Connection, MaybePromise, Request, Result } from '../../engines/driver.js'
 import type { Interrupt } from '../../pool/interrupt.js'
-import { Pool } from '../../pool/pool.js'
 import { ignore } from '../../timing.js'
-import { TransactionScope } from '../../txn/transaction-scope.js'
+import type { TransactionScope } from '../../txn/transaction-scope.js'
 import { runInOrder } from '../../txn/pipeline.js'
 import { runTransaction } from '../../txn/run-transaction.js'
 import type { Scope } from '../../txn/scope.js'
@@ -11,6 +10,7 @@ import { admit, refuseImplicitCommit } from './admit.js'
 import { observeRequests } from '../observe/calls.js'
 import { runSteps } from './returning.js'
 import { READS, routerTo, type Router, type Runtime } from './runtime.js'
+import type { Target } from '../../txn/target.js'
 
 /** Runs one query, whatever number of statements it takes. */
 export function execute(
@@ -86,7 +86,7 @@ async function runWithSteps(
   })
 }
 
-function admitAll(requests: readonly Request[], target: Pool | Scope, router: Router): void {
+function admitAll(requests: readonly Request[], target: Target, router: Router): void {
   for (const { statement } of requests) {
     admit(statement, target, router)
     refuseImplicitCommit(statement)
@@ -95,17 +95,17 @@ function admitAll(requests: readonly Request[], target: Pool | Scope, router: Ro
 
 async function executeInGeneral(
   router: Router,
-  target: Pool | Scope,
+  target: Target,
   requests: readonly Request[],
   interrupt: Interrupt | undefined,
 ): Promise<Result> {
   // A table lock belongs to one connection, and must not outlast a failure.
   const last = requests.at(-1)
   const unlock = requests.length > 1 && last?.statement.operation === 'UNLOCK' ? last : undefined
-  if (unlock && target instanceof Pool) {
+  if (unlock && !target.scope) {
     const body = (scope: Scope): Promise<Result> =>
       executeInGeneral(router, scope, requests, interrupt)
-    return withReserved(target, body, interrupt)
+    return withReserved(target.pool, body, interrupt)
   }
   // Where schema changes cannot be atomic, the steps of one are simply run in order.
   const isAtomic = !requests.some(({ statement }) => statement.commitsImplicitly)
@@ -137,7 +137,7 @@ function merge(results: readonly Result[]): Result {
 
 function runOne(
   router: Router,
-  target: Pool | Scope,
+  target: Target,
   request: Request,
   interrupt: Interrupt | undefined,
 ): MaybePromise<Result> {
@@ -149,25 +149,24 @@ function runOne(
 
 function runAtomically(
   router: Router,
-  target: Pool | Scope,
+  target: Target,
   requests: readonly Request[],
   interrupt: Interrupt | undefined,
 ): MaybePromise<Result[]> {
   admitAll(requests, target, router)
   if (requests.length === 0) return []
-  const inScope = (scope: TransactionScope): Promise<Result[]> =>
-    runInTransaction(scope, requests, interrupt)
-  if (target instanceof TransactionScope) return inScope(target)
+  const inScope = (scope: Scope): Promise<Result[]> => runInTransaction(scope, requests, interrupt)
+  if (target.scope?.depth) return inScope(target.scope)
   if (!router.runtime.primary.canBatch || standsInForReplica(router, target)) {
     return inTransaction(router, target, interrupt, inScope)
   }
   const work = (connection: Connection): Promise<Result[]> =>
     runInOrder(connection, requests, false, undefined)
-  return target instanceof Pool ? target.change(work, interrupt) : target.exchange(work, interrupt)
+  return target.exchange(work, interrupt)
 }
 
 function runInTransaction(
-  scope: TransactionScope,
+  scope: Scope,
   requests: readonly Request[],
   interrupt: Interrupt | undefined,
 ): Promise<Result[]> {
@@ -183,13 +182,13 @@ function runInTransaction(
 }
 
 /** The primary would allow a write that a replica refuses, so a transaction must refuse it there. */
-function standsInForReplica(router: Router, target: Pool | Scope): boolean {
+function standsInForReplica(router: Router, target: Target): boolean {
   return router.readOnly && target === router.runtime.primary
 }
 
 function inTransaction<T>(
   router: Router,
-  target: Pool | Scope,
+  target: Target,
   interrupt: Interrupt | undefined,
   body: (scope: TransactionScope) => Promise<T>,
 ): Promise<T> {

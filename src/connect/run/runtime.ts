@@ -2,10 +2,10 @@ import type { MaybePromise } from '../../engines/driver.js'
 import type { Pool } from '../../pool/pool.js'
 import type { AmbientContext } from '../../txn/ambient-context.js'
 import { joinWrite } from '../../txn/joined-writes.js'
-import { Scope } from '../../txn/scope.js'
 import type { Binder } from './binder.js'
 import type { Config } from '../config/config.js'
 import type { Observer } from '../observe/observer.js'
+import type { Target } from '../../txn/target.js'
 
 /** What all the Sessions of one Connector share. */
 export interface Runtime {
@@ -30,15 +30,12 @@ export const READS: RouteHints = { onlyReads: true }
 /** The mode of `db.replica`'s transactions. Only before the callback can another replica take over. */
 export const ON_REPLICA = { readOnly: true, deferBegin: false } as const
 
-/**
- * Decides where one Session's calls run. That target is a `Pool`, which lends any of its
- * connections, or a `Scope`, which holds one.
- */
+/** Decides where one Session's calls run. */
 export interface Router {
   readonly runtime: Runtime
   readonly readOnly: boolean
   /** Calls `use` with the target. */
-  route<T>(use: (target: Pool | Scope) => MaybePromise<T>, hints?: RouteHints): MaybePromise<T>
+  route<T>(use: (target: Target) => MaybePromise<T>, hints?: RouteHints): MaybePromise<T>
 }
 
 /**
@@ -47,10 +44,10 @@ export interface Router {
  */
 export function routerTo(
   runtime: Runtime,
-  locate: () => MaybePromise<Pool | Scope>,
-  own?: Pool | Scope,
+  locate: () => MaybePromise<Target>,
+  own?: Target,
 ): Router {
-  const ownDepth = own instanceof Scope ? own.depth : 0
+  const ownDepth = own?.depth ?? 0
   return {
     runtime,
     readOnly: false,
@@ -58,8 +55,8 @@ export function routerTo(
       const found = locate()
       if (found === own) return use(own)
       const isWatched = own !== undefined && !hints?.onlyReads
-      const go = (target: Pool | Scope): ReturnType<typeof use> =>
-        isWatched && target instanceof Scope ? joinWrite(target, ownDepth, use) : use(target)
+      const go = (target: Target): ReturnType<typeof use> =>
+        isWatched && target.scope ? joinWrite(target.scope, ownDepth, use) : use(target)
       return found instanceof Promise ? found.then(go) : go(found)
     },
   }

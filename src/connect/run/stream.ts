@@ -2,16 +2,15 @@ import { AsyncResource } from 'node:async_hooks'
 import type { Request } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
 import { Interrupt } from '../../pool/interrupt.js'
-import type { Pool } from '../../pool/pool.js'
 import { type Deferred, deferred } from '../../timing.js'
 import { HeldCursor } from '../../txn/held-cursor.js'
-import type { Scope } from '../../txn/scope.js'
 import { admit, isChange } from './admit.js'
 import { checkOptions } from '../config/call-options.js'
 import { observeStatement } from '../observe/calls.js'
 import { stamp, validateRows } from './rows.js'
 import { READS, type Router } from './runtime.js'
 import type { StreamOptions } from '../api/session.js'
+import type { Target } from '../../txn/target.js'
 
 const DEFAULT_BATCH_SIZE = 1000
 
@@ -116,7 +115,7 @@ async function* readRows(call: StreamCall): Rows {
 /** Routes the stream from where it was made, and not from where it is first read. */
 function locate(
   { router, asyncContext, isDetached, isSource }: StreamCall,
-  use: (target: Pool | Scope) => Promise<HeldCursor>,
+  use: (target: Target) => Promise<HeldCursor>,
 ): HeldCursor | Promise<HeldCursor> {
   const { context } = router.runtime
   const reader = isDetached ? undefined : context.entered
@@ -128,7 +127,7 @@ function locate(
 /** Resolves with the cursor, while the observer goes on watching until `ended` settles. */
 function open(
   { router, options }: StreamCall,
-  target: Pool | Scope,
+  target: Target,
   request: Request,
   { interrupt, ended }: Reading,
 ): Promise<HeldCursor> {

@@ -1,23 +1,18 @@
 import { Interrupt } from '../../pool/interrupt.js'
-import { Pool } from '../../pool/pool.js'
 import { type Deferred, deferred, ignore } from '../../timing.js'
 import { TransactionScope } from '../../txn/transaction-scope.js'
-import type { Scope } from '../../txn/scope.js'
 import { observeTransaction } from '../observe/calls.js'
 import { stamp } from '../run/rows.js'
 import type { Runtime } from '../run/runtime.js'
 import type { BeginOptions } from '../api/session.js'
 import { TransactionSession } from './base-session.js'
+import type { Target } from '../../txn/target.js'
 
 /** Starts a transaction that its caller ends. The observer goes on watching until then. */
-export function begin(
-  runtime: Runtime,
-  target: Pool | Scope,
-  options: BeginOptions,
-): Promise<Handle> {
+export function begin(runtime: Runtime, target: Target, options: BeginOptions): Promise<Handle> {
   const interrupt = Interrupt.of(options)
   // The call ends before the handle's statements begin, so it counts as a write for them.
-  if (!(target instanceof Pool) && !options.readOnly) target.held.writes++
+  if (target.scope && !options.readOnly) target.scope.held.writes++
   return new Promise((resolve, reject) => {
     observeTransaction(runtime, target, options, async () => {
       const ended = deferred<void>()

@@ -5,7 +5,7 @@ import type { Driver, Engine, MaybePromise } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
 import { closedError } from '../../pool/errors.js'
 import type { Limits } from '../../pool/interrupt.js'
-import { Pool } from '../../pool/pool.js'
+import type { Pool } from '../../pool/pool.js'
 import type { PoolStats } from '../../pool/settings.js'
 import { withReserved } from '../../txn/with-connection.js'
 import type { Scope } from '../../txn/scope.js'
@@ -22,6 +22,7 @@ import type {
   Subscription,
 } from '../api/session.js'
 import { BaseSession, bounded, requireFunction, ScopeSession } from './base-session.js'
+import type { Target } from '../../txn/target.js'
 
 const DEFAULT_CLOSE_TIMEOUT_MS = 10_000
 
@@ -36,7 +37,7 @@ export class OpenConnector extends BaseSession implements Record<keyof Connector
 
   constructor(runtime: Runtime, driver: Driver, replicaPools: readonly Pool[]) {
     const { context, primary } = runtime
-    const locate = (): MaybePromise<Pool | Scope> => {
+    const locate = (): MaybePromise<Target> => {
       const scope = context.scopeForConnector()
       return scope instanceof Promise ? scope.then((found) => found ?? primary) : (scope ?? primary)
     }
@@ -65,8 +66,8 @@ export class OpenConnector extends BaseSession implements Record<keyof Connector
     return bounded(undefined, 'query', () => {
       requireFunction(fn, 'withConnection')
       return this.#router.route((target) => {
-        if (target instanceof Pool) return withReserved(target, run)
-        if (target.depth === 0) return run(target)
+        if (!target.scope) return withReserved(target.pool, run)
+        if (target.depth === 0) return run(target.scope)
         const message =
           'withConnection cannot reset a session in the middle of a transaction. Use the ' +
           'transaction itself, which is one connection, or step out with db.detached().'
@@ -101,7 +102,7 @@ export class OpenConnector extends BaseSession implements Record<keyof Connector
   ping(options?: Limits): Promise<void> {
     return bounded(options, 'batch', (interrupt) =>
       this.#router.route(
-        (target) => target.exchange((connection) => connection.ping(), interrupt),
+        (target) => target.probe((connection) => connection.ping(), interrupt),
         READS,
       ),
     )
@@ -117,7 +118,7 @@ export class OpenConnector extends BaseSession implements Record<keyof Connector
       requireFunction(handler, 'listen')
       checkOptions(options, 'listen')
       if (this.#closing) throw closedError()
-      await this.#router.route((target) => target.exchange(notificationsOf), READS)
+      await this.#router.route((target) => target.probe(notificationsOf), READS)
       if (!this.#runtime.config.driver.prepare) {
         const message =
           'listen needs a session of its own, which a transaction pooler (prepare: false) does not ' +

@@ -5,6 +5,7 @@ import { now, settlesWithin } from '../../timing.js'
 import type { Scope } from '../../txn/scope.js'
 import type { Config } from '../config/config.js'
 import type { RouteHints, Router, Runtime } from '../run/runtime.js'
+import type { Target } from '../../txn/target.js'
 
 const CHECK_EVERY_MS = 1000
 const CHECK_TIMEOUT_MS = 2000
@@ -62,7 +63,7 @@ export class ReplicaRouter implements Router {
     }))
   }
 
-  route<T>(use: (target: Pool | Scope) => MaybePromise<T>, hints?: RouteHints): MaybePromise<T> {
+  route<T>(use: (target: Target) => MaybePromise<T>, hints?: RouteHints): MaybePromise<T> {
     const go = (scope: Scope | undefined): MaybePromise<T> => {
       // Only the primary's pool knows which work may still be served once closing has begun.
       if (scope || this.#replicas.length === 0 || this.#primary.closed) {
@@ -75,7 +76,7 @@ export class ReplicaRouter implements Router {
   }
 
   async #toReplica<T>(
-    use: (target: Pool | Scope) => MaybePromise<T>,
+    use: (target: Target) => MaybePromise<T>,
     canRepeat: () => boolean,
   ): Promise<T> {
     const writes = this.#config.replicas.readOwnWrites ? this.#primary.writes : 0
