@@ -47,10 +47,29 @@ const TEXTS: Rule = {
   accepts: (value) => Array.isArray(value) && value.every((item) => TEXT.accepts(item)),
 }
 
+const CONNECTOR: Rule = {
+  expected: 'a Connector, from connect()',
+  accepts(value) {
+    refuseOtherCopy(value)
+    return typeof (value as Partial<Connector> | undefined)?.withConnection === 'function'
+  },
+}
+
 const RULES = {
   status: rules({ dir: TEXT }),
   baseline: rules({ dir: TEXT, to: TEXT }),
-  generate: rules({ dir: TEXT, name: TEXT, rename: TEXTS, drop: TEXTS, keep: TEXTS }),
+  generate: rules({
+    dir: TEXT,
+    name: TEXT,
+    rename: TEXTS,
+    drop: TEXTS,
+    keep: TEXTS,
+    scratch: CONNECTOR,
+    down: BOOLEAN,
+    online: BOOLEAN,
+    empty: BOOLEAN,
+  }),
+  check: rules({ dir: TEXT, scratch: CONNECTOR, strict: BOOLEAN }),
   run: rules({
     dir: TEXT,
     dryRun: BOOLEAN,
@@ -62,11 +81,18 @@ const RULES = {
   }),
 }
 
-/** Throws `BAD_CONFIG` unless `db` is a Connector and the command takes these options. */
-export function checkCall(db: Connector, options: unknown, command: keyof typeof RULES): void {
-  refuseOtherCopy(db)
-  if (typeof (db as Partial<Connector> | undefined)?.withConnection !== 'function') {
-    throw new DbError('BAD_CONFIG', 'The first argument must be a Connector, from connect().')
+/**
+ * Throws `BAD_CONFIG` unless `db` is a Connector and the command takes these options. With the
+ * option `scratch` or `empty`, `db` may be left out.
+ */
+export function checkCall(
+  db: Connector | undefined,
+  options: unknown,
+  command: keyof typeof RULES,
+): void {
+  const { scratch, empty } = Object(options) as { scratch?: unknown; empty?: unknown }
+  if (!(db === undefined && (scratch || empty)) && !CONNECTOR.accepts(db)) {
+    throw new DbError('BAD_CONFIG', `The first argument must be ${CONNECTOR.expected}.`)
   }
   checkGroup(options, RULES[command])
 }

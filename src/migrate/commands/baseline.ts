@@ -24,7 +24,7 @@ export async function baseline(
 ): Promise<{ readonly recorded: readonly string[] }> {
   checkCall(db, options, 'baseline')
   const { dir = DEFAULT_DIR, to } = options
-  const files = await readMigrations(dir)
+  const files = (await readMigrations(dir)).filter(({ role }) => role !== 'dormant')
   const wanted = to?.normalize().replace(/\.(sql|[cm]?[jt]s)$/i, '')
   const chosen = to ? files.slice(0, files.findIndex(({ name }) => name === wanted) + 1) : files
   if (chosen.length === 0) throw refusal(`${dir} holds no migration${to ? ` called ${to}` : ''}.`)

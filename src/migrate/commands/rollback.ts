@@ -2,7 +2,8 @@ import type { Connector } from '../../connect/api/session.js'
 import { DEFAULT_DIR, readMigrations, type Migration } from '../files/migration-files.js'
 import { checkCall, type RunOptions } from '../options.js'
 import { refusal } from '../../schema/refusal.js'
-import { History, type HistoryRow } from '../run/history.js'
+import { isRepeatableName } from '../files/names.js'
+import { History, isUnfinished, type HistoryRow } from '../run/history.js'
 import { Runner, type PlannedMigration } from '../run/runner.js'
 import { refuseChangedFiles, statusOf } from './status.js'
 
@@ -15,8 +16,8 @@ export interface RollbackResult {
 }
 
 /**
- * Undoes the migration that was applied last, by its `.down.sql` or its `down(db)`. If it has
- * neither, this refuses: it never passes on to an earlier one.
+ * Undoes the migration that was applied last, by its `.down.sql`, its down half or its `down(db)`.
+ * If it has none, this refuses: it never passes on to an earlier one.
  *
  * @example `const { undone } = await rollback(db)`
  */
@@ -27,7 +28,7 @@ export async function rollback(db: Connector, options: RunOptions = {}): Promise
   let target: string | undefined
 
   const toUndo = (rows: readonly HistoryRow[]): Migration[] => {
-    const last = rows.at(-1)
+    const last = rows.findLast((row) => !isRepeatableName(row.name) || isUnfinished(row))
     // Two runners that start together mean the same migration, not one each.
     if (target !== undefined && !rows.some(({ name }) => name === target)) return []
     if (!last) throw refusal('No migration has been applied, so there is none to undo.')
@@ -49,7 +50,7 @@ export async function rollback(db: Connector, options: RunOptions = {}): Promise
     const planned = await Promise.all(toUndo(rows).map((file) => runner.plan(file, rows)))
     return { undone: undefined, planned }
   }
-  const undone = (await runner.runNext(toUndo))?.name
+  const undone = (await runner.runFirst(toUndo))?.name
   if (undone !== undefined) runner.patience.report(`Undid ${undone}`)
   return { undone }
 }

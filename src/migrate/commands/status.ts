@@ -1,10 +1,5 @@
 import type { Connector } from '../../connect/api/session.js'
-import {
-  compareNames,
-  DEFAULT_DIR,
-  readMigrations,
-  type Migration,
-} from '../files/migration-files.js'
+import { DEFAULT_DIR, readMigrations, type Migration } from '../files/migration-files.js'
 import { checkCall, type FolderOptions } from '../options.js'
 import { refusal } from '../../schema/refusal.js'
 import { History, isUnfinished, type HistoryRow } from '../run/history.js'
@@ -33,6 +28,8 @@ export interface StatusResult {
   readonly ok: boolean
   /** Those in the history in the order that they ran, then the pending ones. */
   readonly migrations: readonly MigrationStatus[]
+  /** Of each file that does not run because Drizzle's journal lacks it. Absent if there is none. */
+  readonly notes?: readonly string[]
 }
 
 /**
@@ -46,7 +43,7 @@ export async function status(db: Connector, options: FolderOptions = {}): Promis
   return statusOf(migrations, (await History.open(db, db.dialect)).rows)
 }
 
-/** Sets files against rows. */
+/** Where each migration stands, given the folder's files and the history's rows. */
 export function statusOf(files: readonly Migration[], rows: readonly HistoryRow[]): StatusResult {
   const pending = new Map(files.map((file) => [file.name, file]))
   const recorded = rows.map((row): MigrationStatus => {
@@ -55,18 +52,16 @@ export function statusOf(files: readonly Migration[], rows: readonly HistoryRow[
     const facts = { name: row.name, checksum: file?.checksum, appliedAt: new Date(row.appliedAt) }
     return { ...facts, ...stateOf(row, file) }
   })
-  const newest = rows
-    .map(({ name }) => name)
-    .sort(compareNames)
-    .at(-1)
-  const waiting = [...pending.values()].map(({ name, checksum }): MigrationStatus => {
-    const isOlder = newest !== undefined && compareNames(name, newest) < 0
-    const note = `${name} comes before ${newest}, which is already applied, so it runs out of order.`
-    return { name, checksum, state: 'pending', ...(isOlder && { note }) }
+  const newest = files.findLastIndex(({ name, role }) => role === 'once' && !pending.has(name))
+  const waiting = files.flatMap(({ name, checksum, role }, at): MigrationStatus | [] => {
+    if (!pending.has(name) || role === 'dormant') return []
+    const note = `${name} comes before ${files[newest]?.name}, which is already applied, so it runs out of order.`
+    return { name, checksum, state: 'pending', ...(at < newest && { note }) }
   })
   const migrations = [...recorded, ...waiting]
   const ok = migrations.every(({ state }) => state === 'applied' || state === 'baseline')
-  return { ok, migrations }
+  const notes = [...pending.values()].flatMap(({ note }) => note ?? [])
+  return { ok, migrations, ...(notes.length > 0 && { notes }) }
 }
 
 function stateOf(
@@ -85,6 +80,7 @@ function stateOf(
     return { state: row.doubt === null ? 'unfinished' : 'in doubt', note }
   }
   if (file.checksum === row.checksum) return { state: row.state as 'applied' | 'baseline' }
+  if (file.role === 'repeatable') return { state: 'pending' }
   const cure = 'Put it back as it was, and make the change in a new migration.'
   return { state: 'edited', note: `${file.path} was edited after it was applied. ${cure}` }
 }

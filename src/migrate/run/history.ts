@@ -24,6 +24,9 @@ export interface HistoryRow {
 /** The progress of a row that has none. */
 export const NO_PROGRESS = { done: 0, doneChecksum: '', doubt: null, doubtChecksum: null } as const
 
+/** The table that marks a database as a scratch database, for as long as it is used as one. */
+export const SCRATCH_MARK = 'sqlkeel_scratch'
+
 const TABLE = 'sqlkeel_migrations'
 const FORMAT = 1
 
@@ -61,7 +64,7 @@ export class History {
     session: Session,
     engine: Engine,
   ): Promise<{ history: History; rows: HistoryRow[]; exists: boolean }> {
-    const { schema, exists } = await ENGINES[engine].findHistory(session, TABLE)
+    const { schema, exists } = await ENGINES[engine].findTable(session, TABLE)
     const history = new History(engine, schema)
     return { history, rows: exists ? await history.#read(session) : [], exists }
   }
@@ -106,6 +109,19 @@ export class History {
     if (rowCount !== 1) {
       throw refusal(`Something else changed the row of ${from.name} in ${TABLE} while it ran.`)
     }
+  }
+
+  /**
+   * Whether the table still has these finished `rows`, without reading them all. Runners add and
+   * remove rows only at the end, so it is enough to count them and to find the last.
+   */
+  async stillEndsWith(session: Session, rows: readonly HistoryRow[]): Promise<boolean> {
+    const { total, last } = await session.one(
+      `select (select count(*) from ${this.#table}) as total, (select count(*) from ${this.#table}
+        where name = :name and state = :state and applied_at = :appliedAt) as last`,
+      rows.at(-1),
+    )
+    return Number(total) === rows.length && Number(last) === 1
   }
 
   async #read(session: Session): Promise<HistoryRow[]> {

@@ -13,9 +13,16 @@ import type { StatementText } from './statement-text.js'
 export type StatementKind = 'transactional' | 'setting' | 'repeatable' | 'alone' | 'compound'
 
 /** Where the history table is, or is to be. */
-export interface HistoryPlace {
+export interface TablePlace {
   readonly schema: string
   readonly exists: boolean
+}
+
+/** Something that a database holds. */
+export interface DroppableObject {
+  readonly name: string
+  /** The statement that drops it, and does nothing if it has gone with another object. */
+  readonly drop: string
 }
 
 /** The lock that lets one runner work at a time. It ends with the session, if not before. */
@@ -32,9 +39,13 @@ export interface MigrationEngine {
   readonly groupsStatements: boolean
   /** What follows the brackets of the history's CREATE TABLE. */
   readonly tableOptions: string
-  findHistory(session: Session, table: string): Promise<HistoryPlace>
+  findTable(session: Session, table: string): Promise<TablePlace>
   /** Whether the database has any table besides sqlkeel's own. */
   hasTables(session: Session): Promise<boolean>
+  /** All that the database holds, in an order in which it can be dropped. `schema` itself stays. */
+  listObjects(session: Session, schema: string): Promise<DroppableObject[]>
+  /** The setting that lets tables be dropped whatever refers to them. */
+  readonly beforeDrops?: string
   kindOf(statement: StatementText): StatementKind
   /** Whether a statement failed only for being in a transaction: `'alone'`, or `'first'` in one. */
   refusedTransaction?(error: unknown): 'alone' | 'first' | undefined

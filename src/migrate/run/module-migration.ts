@@ -1,7 +1,7 @@
 import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import { loadModule, moduleFailure } from '../files/load-module.js'
-import type { SourceFile } from '../files/migration-files.js'
+import type { SourceFile } from '../files/migration.js'
 import { refusal } from '../../schema/refusal.js'
 import { intercept, statementsOf, type Compile } from './module-session.js'
 import type { Direction, Progress } from './progress.js'

@@ -1,6 +1,6 @@
 import type { Session } from '../../connect/api/session.js'
 import { amend, DbError, messageOf } from '../../errors.js'
-import { sha256, type Migration } from '../files/migration-files.js'
+import { sha256, type Migration } from '../files/migration.js'
 import type { RunOptions } from '../options.js'
 import { refusal } from '../../schema/refusal.js'
 import { isUnfinished, NO_PROGRESS, type HistoryRow } from './history.js'
@@ -59,6 +59,11 @@ export class Progress {
     this.#migration = migration
     this.#direction = direction
     this.#row = turn.rows.find(({ name }) => name === migration.name)
+  }
+
+  /** The migration's row of the history, if it has one. */
+  get row(): HistoryRow | undefined {
+    return this.#row
   }
 
   /** The statements that are recorded as done. */

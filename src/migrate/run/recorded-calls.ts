@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { randomUUID } from 'node:crypto'
-import { verbatim } from '../../sql/split-script.js'
+import { verbatim } from '../../builder/compile/verbatim.js'
 import type { Session } from '../../connect/api/session.js'
 import type { DbError } from '../../errors.js'
 import { ignore } from '../../timing.js'

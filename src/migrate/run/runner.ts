@@ -1,6 +1,8 @@
+import { dialectFor } from '../../builder/dialects/index.js'
 import type { Connector } from '../../connect/api/session.js'
 import { amend, DbError } from '../../errors.js'
-import type { Migration } from '../files/migration-files.js'
+import { readHalves, type Half, type Halves } from '../files/halves.js'
+import type { Migration, SourceFile } from '../files/migration.js'
 import { readText } from '../files/read-text.js'
 import type { RunOptions } from '../options.js'
 import { refusal } from '../../schema/refusal.js'
@@ -12,7 +14,7 @@ import { inDoubt, Progress, type Direction } from './progress.js'
 import { SqlMigration } from './sql-migration.js'
 import { withoutPasswords } from './statement-text.js'
 import { UNLOCK } from './table-lock.js'
-import { Turn } from './turn.js'
+import { Turn, type KnownHistory } from './turn.js'
 
 /** What a dry run shows of one migration. */
 export interface PlannedMigration {
@@ -27,6 +29,9 @@ export interface PlannedMigration {
 }
 
 type Runnable = SqlMigration | ModuleMigration
+
+/** Picks the migrations that are to run, in order, given the history's rows. */
+type Choose = (rows: readonly HistoryRow[]) => readonly Migration[]
 
 /** Runs migrations in one direction, for one command. */
 export class Runner {
@@ -46,33 +51,53 @@ export class Runner {
     this.#settle = options.settle
   }
 
+  /** Runs the first migration that `choose` gives for the history, if there is one. */
+  async runFirst(choose: Choose): Promise<Migration | undefined> {
+    for await (const migration of this.runAll(choose)) return migration
+    return undefined
+  }
+
   /**
-   * Runs the first migration that `choose` gives for the history, if any. The rest are only loaded,
-   * so that one that cannot even be read stops the command before anything has run.
+   * Runs the migrations that `choose` gives for the history, and yields each once it has run. All
+   * are loaded first, so that one that cannot be read stops the command before anything runs. The
+   * history is read again only when another runner has changed it, and at the end.
    */
-  runNext(
-    choose: (rows: readonly HistoryRow[]) => readonly Migration[],
-  ): Promise<Migration | undefined> {
-    return Turn.take(this.#db, this.patience, async (turn) => {
-      const chosen = choose(turn.rows)
-      this.#refuseIdleSettle(turn.rows)
-      for (const each of chosen) await this.#load(each)
-      const [migration] = chosen
-      if (!migration) return undefined
-      const runnable = await this.#load(migration)
-      const progress = new Progress(turn, migration, this.#direction)
-      try {
-        await progress.takeOver(this.#settle)
-        this.#settle = undefined
-        await runnable.run(progress)
-        return migration
-      } catch (error) {
-        if (!(error instanceof DbError)) throw error
-        const { path } = runnable
-        const isNamed = error.message.includes(path) || error.code === 'MIGRATION_IN_DOUBT'
-        throw progress.explain(isNamed ? error : amend(error, {}, `${path}: ${error.message}`))
+  async *runAll(choose: Choose): AsyncGenerator<Migration, void> {
+    let queue: Migration[] = []
+    let expected: KnownHistory | undefined
+    const runNext = async (turn: Turn): Promise<Migration | undefined> => {
+      if (turn.rows !== expected?.rows) {
+        queue = [...choose(turn.rows)]
+        this.#refuseIdleSettle(turn.rows)
+        for (const each of queue) await this.#load(each)
       }
-    })
+      const [migration] = queue
+      if (!migration) return undefined
+      const row = await this.#run(turn, migration)
+      queue.shift()
+      const isPredictable =
+        row && row.ordinal > (turn.rows.at(-1)?.ordinal ?? 0) && queue[0]?.role === 'once'
+      expected = isPredictable ? { history: turn.history, rows: [...turn.rows, row] } : undefined
+      return migration
+    }
+    for (let ran; (ran = await Turn.take(this.#db, this.patience, runNext, expected));) yield ran
+  }
+
+  /** Gives the migration's row of the history, as it is afterwards. */
+  async #run(turn: Turn, migration: Migration): Promise<HistoryRow | undefined> {
+    const runnable = await this.#load(migration)
+    const progress = new Progress(turn, migration, this.#direction)
+    try {
+      await progress.takeOver(this.#settle)
+      this.#settle = undefined
+      await runnable.run(progress)
+      return progress.row
+    } catch (error) {
+      if (!(error instanceof DbError)) throw error
+      const { path } = runnable
+      const isNamed = error.message.includes(path) || error.code === 'MIGRATION_IN_DOUBT'
+      throw progress.explain(isNamed ? error : amend(error, {}, `${path}: ${error.message}`))
+    }
   }
 
   /** What running a migration would send. */
@@ -94,7 +119,7 @@ export class Runner {
     return { name, path, steps }
   }
 
-  /** Left in a deploy script, it would decide a doubt that nobody has looked at. */
+  /** A `--settle` left in a deploy script would one day decide a doubt that nobody has looked at. */
   #refuseIdleSettle(rows: readonly HistoryRow[]): void {
     const row = rows.find(isUnfinished)
     if (this.#settle === undefined || (this.#settle === 'restart' ? row : row?.doubt)) return
@@ -115,13 +140,18 @@ export class Runner {
 
   async #read(migration: Migration): Promise<Runnable | undefined> {
     const db = this.#db
-    const { downPath: path, isModule } = migration
-    if (this.#direction === 'down' && path !== undefined) {
-      const down = new SqlMigration({ path, text: await readText(path) }, db.dialect)
-      return down.isEmpty ? undefined : down
-    }
-    const compile = db.compile.bind(db) as Compile
-    if (isModule) return ModuleMigration.load(migration, this.#direction, compile)
-    return this.#direction === 'up' ? new SqlMigration(migration, db.dialect) : undefined
+    const { downPath, isModule, obstacle } = migration
+    const isUp = this.#direction === 'up'
+    const halvesOf = (file: SourceFile): Halves => readHalves(file, dialectFor(db.dialect).lexical)
+    let half: Half | undefined
+    if (isUp && obstacle !== undefined) throw refusal(obstacle)
+    if (!isUp && downPath !== undefined) {
+      const { up, down } = halvesOf({ path: downPath, text: await readText(downPath) })
+      half = down ?? up
+    } else if (isModule) {
+      return ModuleMigration.load(migration, this.#direction, db.compile.bind(db) as Compile)
+    } else half = halvesOf(migration)[this.#direction]
+    const runnable = half && new SqlMigration(half, db.dialect)
+    return isUp || !runnable?.isEmpty ? runnable : undefined
   }
 }

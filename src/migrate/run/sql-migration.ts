@@ -1,8 +1,9 @@
-import { verbatim, type ScriptStatement } from '../../sql/split-script.js'
+import { verbatim } from '../../builder/compile/verbatim.js'
+import type { ScriptStatement } from '../../sql/split-script.js'
 import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import { amend, DbError } from '../../errors.js'
-import type { SourceFile } from '../files/migration-files.js'
+import type { Half } from '../files/halves.js'
 import type { HistoryRow } from './history.js'
 import { cannotResume, extendChecksum, labelOf, type Progress, type Step } from './progress.js'
 import {
@@ -30,7 +31,7 @@ export class SqlMigration {
   readonly path: string
   readonly #statements: readonly FileStatement[]
 
-  constructor(file: SourceFile, dialect: Engine) {
+  constructor(file: Half, dialect: Engine) {
     this.path = file.path
     this.#statements = readStatements(file, dialect)
   }

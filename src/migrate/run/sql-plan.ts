@@ -2,7 +2,7 @@ import { dialectFor } from '../../builder/dialects/index.js'
 import { splitScript, type ScriptStatement } from '../../sql/split-script.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
-import type { SourceFile } from '../files/migration-files.js'
+import type { Half } from '../files/halves.js'
 import { refusal } from '../../schema/refusal.js'
 import { ENGINES } from './engines.js'
 import type { StatementKind } from './migration-engine.js'
@@ -31,7 +31,10 @@ const READS_LAST_COUNT = /\b(row_count|found_rows)\s*\(/i
 const LOCKS_TABLES = /^(UN)?LOCK (TABLES?|INSTANCE) /
 
 /** Splits a file, and takes its BEGINs and COMMITs as the bounds of its transactions. */
-export function readStatements({ path, text }: SourceFile, dialect: Engine): FileStatement[] {
+export function readStatements(
+  { path, text, commitsEach }: Half,
+  dialect: Engine,
+): FileStatement[] {
   const engine = ENGINES[dialect]
   const statements: FileStatement[] = []
   let openedAt: number | undefined
@@ -56,7 +59,7 @@ export function readStatements({ path, text }: SourceFile, dialect: Engine): Fil
       throw refusal(message, { line })
     } else {
       const isTied = openedAt !== undefined || READS_LAST_COUNT.test(sql)
-      const joinsPrevious = !isAfterBound && (engine.groupsStatements || isTied)
+      const joinsPrevious = !isAfterBound && ((engine.groupsStatements && !commitsEach) || isTied)
       statements.push({ ...statement, kind: engine.kindOf(statement), joinsPrevious })
       isAfterBound = false
     }

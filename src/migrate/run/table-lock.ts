@@ -1,4 +1,4 @@
-import { verbatim } from '../../sql/split-script.js'
+import { verbatim } from '../../builder/compile/verbatim.js'
 import type { Session } from '../../connect/api/session.js'
 import { ignore } from '../../timing.js'
 import type { StatementText } from './statement-text.js'

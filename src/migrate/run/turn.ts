@@ -10,6 +10,12 @@ export class StartOver extends Error {}
 
 class LockIsTaken extends StartOver {}
 
+/** The history table and its rows. */
+export interface KnownHistory {
+  readonly history: History
+  readonly rows: readonly HistoryRow[]
+}
+
 /**
  * One runner's turn at the history, on a connection of its own. The history is read without the
  * lock, so a runner with nothing to do never waits, and read again once the lock is held.
@@ -21,13 +27,15 @@ export class Turn {
   readonly patience: Patience
   readonly history: History
   readonly rows: readonly HistoryRow[]
+  readonly #isPredicted: boolean
   #lock: RunnerLock | undefined
 
   private constructor(
     connection: Session,
     dialect: Engine,
     patience: Patience,
-    { history, rows }: { history: History; rows: readonly HistoryRow[] },
+    { history, rows }: KnownHistory,
+    isPredicted: boolean,
   ) {
     this.connection = connection
     this.dialect = dialect
@@ -35,20 +43,29 @@ export class Turn {
     this.patience = patience
     this.history = history
     this.rows = rows
+    this.#isPredicted = isPredicted
   }
 
-  /** Calls `use` until it does not start over. The session is reset after each call. */
+  /**
+   * Calls `use` until it does not throw `StartOver`. The session is reset after each call. The first
+   * call goes by `expected`, if that is given: the history as this runner's last migration left it.
+   */
   static async take<T>(
     db: Connector,
     patience: Patience,
     use: (turn: Turn) => Promise<T>,
+    expected?: KnownHistory,
   ): Promise<T> {
     for (let tries = 1; ; tries++) {
       let turn: Turn | undefined
       try {
         return await db.withConnection(async (connection) => {
-          const found = await patience.retrying(() => History.open(connection, db.dialect))
-          return use((turn = new Turn(connection, db.dialect, patience, found)))
+          const predicted = tries === 1 ? expected : undefined
+          const found =
+            predicted ?? (await patience.retrying(() => History.open(connection, db.dialect)))
+          return use(
+            (turn = new Turn(connection, db.dialect, patience, found, found === predicted)),
+          )
         })
       } catch (error) {
         if (!(error instanceof StartOver)) throw error
@@ -103,7 +120,12 @@ export class Turn {
     }
   }
 
+  /** Starts over if another runner changed the history before this one had the lock. */
   async #confirm(session: Session): Promise<void> {
+    if (this.#isPredicted) {
+      if (await this.history.stillEndsWith(session, this.rows)) return
+      throw new StartOver()
+    }
     const { rows, exists } = await History.open(session, this.dialect)
     if (JSON.stringify(rows) !== JSON.stringify(this.rows)) throw new StartOver()
     if (!exists) await this.history.create(session)

@@ -1,25 +1,33 @@
 import { DbError } from '../../../../errors.js'
-import { sha256 } from '../../../../migrate/files/migration-files.js'
+import { sha256 } from '../../../../migrate/files/migration.js'
 import type { MigrationEngine } from '../../../../migrate/run/migration-engine.js'
 
 const SETTING =
   /^(SET (?!(GLOBAL|PERSIST|PERSIST_ONLY|PASSWORD|DEFAULT|STATEMENT|@ @ (GLOBAL|PERSIST)) )|(USE|PREPARE|DEALLOCATE|DROP PREPARE) )/
 const COMPOUND = /^(CALL|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR) /
 
-const FIND_HISTORY = `select database() as name, (select count(*) from information_schema.tables
+const FIND_TABLE = `select database() as name, (select count(*) from information_schema.tables
   where table_schema = database() and table_name = :table) as found`
 
 const WITHOUT_ROLLBACK = `select t.table_name as name from information_schema.tables t
   join information_schema.engines e on e.engine = t.engine
   where t.table_schema = database() and e.transactions <> 'YES'`
 
+// A trigger goes with its table, and a package's body with the package.
+const OBJECTS = `select table_name as name,
+    case table_type when 'VIEW' then 'view' when 'SEQUENCE' then 'sequence' else 'table' end as kind
+  from information_schema.tables where table_schema = database()
+  union all select routine_name, routine_type from information_schema.routines
+  where routine_schema = database() and routine_type <> 'PACKAGE BODY'
+  union all select event_name, 'event' from information_schema.events where event_schema = database()`
+
 function family(timeLimit: string): MigrationEngine {
   return {
     groupsStatements: false,
     tableOptions: ' engine = InnoDB character set utf8mb4 collate utf8mb4_bin',
 
-    async findHistory(session, table) {
-      const { name, found } = await session.one(FIND_HISTORY, { table })
+    async findTable(session, table) {
+      const { name, found } = await session.one(FIND_TABLE, { table })
       if (typeof name === 'string') return { schema: name, exists: Number(found) > 0 }
       throw new DbError('BAD_CONFIG', 'The URL names no database. Add one: mysql://host/database.')
     },
@@ -29,6 +37,16 @@ function family(timeLimit: string): MigrationEngine {
         where table_schema = database() and left(table_name, 8) <> 'sqlkeel_'`
       return Number(await session.value(count)) > 0
     },
+
+    async listObjects(session) {
+      const objects = await session.all<{ name: string; kind: string }>(OBJECTS)
+      return objects.map(({ name, kind }) => ({
+        name,
+        drop: `drop ${kind} if exists \`${name.replaceAll('`', '``')}\``,
+      }))
+    },
+
+    beforeDrops: 'set foreign_key_checks = 0',
 
     kindOf({ head, operation, commitsImplicitly }) {
       if (COMPOUND.test(head)) return 'compound'

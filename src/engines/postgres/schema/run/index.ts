@@ -1,8 +1,8 @@
-import { verbatim } from '../../../../sql/split-script.js'
+import { verbatim } from '../../../../builder/compile/verbatim.js'
 import type { Session } from '../../../../connect/api/session.js'
 import { DbError } from '../../../../errors.js'
 import { ignore } from '../../../../timing.js'
-import { sha256 } from '../../../../migrate/files/migration-files.js'
+import { sha256 } from '../../../../migrate/files/migration.js'
 import type { StatementText } from '../../../../migrate/run/statement-text.js'
 import type { MigrationEngine } from '../../../../migrate/run/migration-engine.js'
 
@@ -17,7 +17,7 @@ const REFUSES_TRANSACTION = new RegExp(
 
 // A schema named after the role goes to the front of the default search path once it is created,
 // and must not hide the history that is behind it.
-const FIND_HISTORY = `select coalesce(found.nspname, pg_catalog.current_schema())::text as schema,
+const FIND_TABLE = `select coalesce(found.nspname, pg_catalog.current_schema())::text as schema,
     found.nspname is not null as exists
   from (select) as one left join (
     select n.nspname from pg_catalog.pg_class c
@@ -38,6 +38,28 @@ const INVALID_INDEXES = `select i.indexrelid::regclass::text as name,
     c.relname = (pg_catalog.parse_ident(:index::text))[1]::name as same
   from pg_catalog.pg_index i join pg_catalog.pg_class c on c.oid = i.indexrelid
   where i.indrelid = pg_catalog.to_regclass(:table::text) and not i.indisvalid and c.relkind = 'i'`
+
+// Whatever lies in another schema goes with that schema.
+const OBJECTS = `with kept as (
+    select oid from pg_catalog.pg_namespace where nspname in ('public', :schema)
+  ), objects (step, catalog, id) as (
+    select 1, tableoid, oid from pg_catalog.pg_event_trigger
+    union select 2, tableoid, oid from pg_catalog.pg_extension where extname <> 'plpgsql'
+    union select 3, tableoid, oid from pg_catalog.pg_publication
+    union select 3, tableoid, oid from pg_catalog.pg_foreign_data_wrapper
+    union select 3, tableoid, oid from pg_catalog.pg_cast where oid >= 16384
+    union select 4, tableoid, oid from pg_catalog.pg_namespace
+      where nspname !~ '^(pg_|information_schema$)' and oid not in (select oid from kept)
+    union select 5, classid, objid from pg_catalog.pg_depend
+      where refclassid = 'pg_catalog.pg_namespace'::regclass and refobjid in (select oid from kept)
+        and deptype = 'n' and classid <> 'pg_catalog.pg_extension'::regclass
+  )
+  select coalesce(name, identity) as name, pg_catalog.format('drop %s if exists %s cascade',
+      pg_catalog.regexp_replace(pg_catalog.translate(type, '-', ' '), ' object$', ''), identity) as drop
+  from objects, pg_catalog.pg_identify_object(catalog, id, 0)
+  where not exists (select from pg_catalog.pg_depend
+    where classid = catalog and objid = id and objsubid = 0 and deptype in ('e', 'i'))
+  order by step, id desc`
 
 function lockKey(schema: string): { key: bigint } {
   return { key: BigInt.asIntN(64, BigInt(`0x${sha256(`sqlkeel_migrations ${schema}`)}`)) }
@@ -98,8 +120,8 @@ export const postgres: MigrationEngine = {
   groupsStatements: true,
   tableOptions: '',
 
-  async findHistory(session, table) {
-    const place = await session.one<{ schema: string | null; exists: boolean }>(FIND_HISTORY, {
+  async findTable(session, table) {
+    const place = await session.one<{ schema: string | null; exists: boolean }>(FIND_TABLE, {
       table,
     })
     if (place.schema !== null) return { ...place, schema: place.schema }
@@ -110,6 +132,8 @@ export const postgres: MigrationEngine = {
   hasTables: (session) =>
     session.value<boolean>(`select exists (select from pg_catalog.pg_tables
       where schemaname !~ '^(pg_|information_schema$)' and tablename !~ '^sqlkeel_')`),
+
+  listObjects: (session, schema) => session.all(OBJECTS, { schema }),
 
   kindOf({ head, operation }) {
     if (SETTING.test(head)) return 'setting'

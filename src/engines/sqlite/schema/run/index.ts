@@ -6,6 +6,11 @@ import type { MigrationEngine, RunnerLock } from '../../../../migrate/run/migrat
 const REFUSES_TRANSACTION =
   /^((VACUUM|ATTACH|DETACH) |PRAGMA (\S+ \. )?((FOREIGN_KEYS|JOURNAL_MODE|SYNCHRONOUS|TEMP_STORE) [=(]|WAL_CHECKPOINT) )/
 
+// Views and virtual tables have no root page, so they go first. The latter take their own tables along.
+const OBJECTS = `select name, format('drop %s if exists main."%w"', type, name) as "drop"
+  from main.sqlite_schema where type in ('table', 'view') and name not glob 'sqlite_*'
+  order by rootpage`
+
 const CHILD_TABLES = `select name from sqlite_schema as t
   where type = 'table' and exists (select 1 from pragma_foreign_key_list(t.name))`
 const ORPHANS = 'select parent, count(*) as count from pragma_foreign_key_check(:name) group by 1'
@@ -68,7 +73,7 @@ export const sqlite: MigrationEngine = {
   groupsStatements: true,
   tableOptions: '',
 
-  async findHistory(session, table) {
+  async findTable(session, table) {
     const find = "select count(*) from main.sqlite_schema where type = 'table' and name = :table"
     return { schema: 'main', exists: Number(await session.value(find, { table })) > 0 }
   },
@@ -78,6 +83,10 @@ export const sqlite: MigrationEngine = {
       where type = 'table' and name not glob 'sqlkeel_*' and name not glob 'sqlite_*'`
     return Number(await session.value(count)) > 0
   },
+
+  listObjects: (session) => session.all(OBJECTS),
+
+  beforeDrops: 'pragma foreign_keys = off',
 
   kindOf: ({ head }) => (REFUSES_TRANSACTION.test(head) ? 'repeatable' : 'transactional'),
 
