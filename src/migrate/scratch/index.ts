@@ -88,7 +88,7 @@ class Claim {
   /** Throws unless the database is still this call's alone. */
   async confirm(): Promise<void> {
     const { exists } = await this.#engine.findTable(this.#db, SCRATCH_MARK)
-    const rows = exists ? await this.#db.all(verbatim(`select token from ${this.#mark}`)) : []
+    const rows = exists ? await this.#db.all(`select token from ${this.#mark}`) : []
     if (rows.length === 1 && rows[0]?.token === this.#token) return
     throw refusal(
       'Another command used the scratch database at the same time, so this result cannot be ' +
