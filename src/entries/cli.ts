@@ -1,8 +1,10 @@
 #!/usr/bin/env node
 import { run } from '../cli/run.js'
 import { registerAllEngines } from './parts/all-engines.js'
+import { registerAllSchemaTools } from './parts/all-schema-tools.js'
 
 registerAllEngines()
+registerAllSchemaTools()
 
 // A reader such as `head` may leave early.
 for (const stream of [process.stdout, process.stderr]) {

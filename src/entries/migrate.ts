@@ -1,7 +1,9 @@
 // The entry `sqlkeel/migrate`: each command of the `sqlkeel` tool, as a function.
 import { registerAllEngines } from './parts/all-engines.js'
+import { registerAllSchemaTools } from './parts/all-schema-tools.js'
 
 registerAllEngines()
+registerAllSchemaTools()
 
 export { baseline, type BaselineOptions } from '../migrate/commands/baseline.js'
 export { check, type CheckResult, type Finding } from '../migrate/check/index.js'

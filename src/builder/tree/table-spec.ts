@@ -32,6 +32,11 @@ export interface TableSettings {
   readonly withoutRowid?: boolean
   /** PostgreSQL: faster to write, but emptied by a crash. */
   readonly unlogged?: boolean
+  /**
+   * PostgreSQL: roles see only the rows that a policy allows; with `'forced'`, the owner too. A
+   * table with a declared policy has it unless this is `false`.
+   */
+  readonly rowSecurity?: boolean | 'forced'
   /** PostgreSQL: its storage parameters, or a view's options. */
   readonly with?: StorageParameters
   /** Makes it a view of this select. Pass a function if it reads a table declared further down. */

@@ -73,6 +73,8 @@ function showTable(table: TableDescription, aspect: TableAspect): string {
       return (
         table.periods?.map(({ name, columns }) => `${name} ${list(columns)}`).join(', ') || NONE
       )
+    case 'rowSecurity':
+      return table.rowSecurity === 'forced' ? 'forced' : table.rowSecurity ? 'on' : 'off'
     case 'unlogged':
     case 'systemVersioned':
     case 'strict':
@@ -143,6 +145,7 @@ function show(object: Difference['object'], side: object, aspect: string | undef
     IndexDescription &
     ForeignKeyDescription
   if (aspect === 'name') return part.name ?? NONE
+  if (aspect === 'validity') return part.notValid ? 'not valid' : 'valid'
   switch (object) {
     case 'table':
       return showTable(part, (aspect ?? 'kind') as TableAspect)

@@ -1,12 +1,6 @@
-import { baseOf } from '../../codecs/column-type.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { displayName } from '../../schema/model/description.js'
-import {
-  holdsTimestamps,
-  sampleColumns,
-  storageOf,
-} from '../../engines/sqlite/schema/inspect/samples.js'
 import type { Connector } from '../../connect/api/session.js'
-import type { Comparison } from '../../schema/compare/differences.js'
 import { compare } from '../../schema/compare/index.js'
 import type { Tables } from '../../schema/compare/describe.js'
 import { breaksInserts, finding, findingsOf, type Finding } from './findings.js'
@@ -21,44 +15,6 @@ export interface CheckResult {
   readonly differences: readonly Finding[]
   /** What else the database has that is not declared, and what it would not show in full. */
   readonly notes: readonly Finding[]
-}
-
-/** SQLite's type names do not tell how a timestamp is stored. Only the rows do. */
-async function checkStoredTimes(
-  db: Connector,
-  { declared, found }: Comparison,
-): Promise<Finding[]> {
-  const present = new Map(found.tables.map((table) => [displayName(table).toLowerCase(), table]))
-  const tables = declared.tables.map((table) => {
-    const real = present.get(displayName(table).toLowerCase())
-    const names = real?.kind === 'table' ? real.columns.map(({ name }) => name.toLowerCase()) : []
-    const columns = table.columns.filter(
-      ({ name, source }) =>
-        baseOf(source.spec.type).kind === 'timestamp' && names.includes(name.toLowerCase()),
-    )
-    return { ...table, columns }
-  })
-  const samples = await sampleColumns(db, tables)
-  return tables.flatMap((table) =>
-    table.columns.flatMap((column) => {
-      const { storedAs } = baseOf(column.source.spec.type)
-      const sample = samples.get(column) ?? new Set()
-      if (holdsTimestamps(sample, storedAs)) return []
-      const where = { table: displayName(table), column: column.name }
-      const wanted = storedAs ?? 'text'
-      const actual = storageOf(sample) ?? 'values that are no timestamps'
-      const message = `column ${where.table}.${where.column} differs in its storedAs: declared ${wanted}, found ${actual}`
-      return finding({
-        object: 'column',
-        state: 'changed',
-        ...where,
-        aspect: 'storedAs',
-        declared: wanted,
-        found: actual,
-        message,
-      })
-    }),
-  )
 }
 
 /**
@@ -76,7 +32,13 @@ export async function check(db: Connector, tables: Tables): Promise<CheckResult>
     const isNote = difference.state === 'undeclared' && !breaksInserts(difference)
     ;(isNote ? notes : differences).push(...findingsOf(difference))
   }
-  if (db.dialect === 'sqlite') differences.push(...(await checkStoredTimes(db, comparison)))
+  const rules = schemaToolsFor(db.dialect).compare
+  for (const mismatch of (await rules.storedFormMismatches?.(db, comparison)) ?? []) {
+    const { column, aspect, declared, found } = mismatch
+    const table = displayName(mismatch.table)
+    const message = `column ${table}.${column} differs in its ${aspect}: declared ${declared}, found ${found}`
+    differences.push(finding({ object: 'column', state: 'changed', ...mismatch, table, message }))
+  }
   for (const { table: where, column, reason } of comparison.unverified) {
     const table = displayName(where)
     const object = column === undefined ? 'table' : 'column'

@@ -1,21 +1,21 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
+import { Variables } from '../../schema/pull/names.js'
+import type { LeaveOut, TypeChooser } from '../../schema/pull/rules.js'
 import { checkOptions } from '../../builder/tree/known-options.js'
 import {
   displayName,
   nameKey,
   type Catalog,
-  type ColumnDescription,
   type ObjectName,
 } from '../../schema/model/description.js'
 import { readCatalog } from '../../schema/inspect/read-catalog.js'
-import { hasLostDefault } from '../../engines/mysql/schema/inspect/show-create.js'
 import type { Connector } from '../../connect/api/session.js'
 import { refuseOtherCopy } from '../../copies.js'
 import { DbError } from '../../errors.js'
 import { collectNames, visible, type Code } from '../../schema/pull/code.js'
 import { formatExport } from '../../schema/pull/format.js'
 import { planTables } from '../../schema/pull/plan.js'
-import type { PostgresTypes } from '../../engines/postgres/schema/pull/types.js'
-import { TableWriter, type Plans } from '../../schema/pull/tables.js'
+import { TableWriter } from '../../schema/pull/tables.js'
 
 /** The options of `pull`. */
 export interface PullOptions {
@@ -63,72 +63,38 @@ function leftOutItem(kind: string, name: string, owner?: ObjectName, reason?: st
   }
 }
 
-/** What MySQL or MariaDB does not show of a column as it is. */
-function garbledIn(
-  column: ColumnDescription,
-  table: ObjectName,
-  { garblesDefaults }: Catalog,
-): LeftOut[] {
-  const { name, type, labels, collation } = column
-  if (hasLostDefault(column)) {
-    return [leftOutItem('default of column', name, table, 'the server does not show its bytes')]
-  }
-  const shown = labels?.join() ?? (garblesDefaults && !type.includes('text') ? column.default : '')
-  if (!collation?.startsWith('utf8mb4') || !shown?.includes('?')) return []
-  const reason =
-    'the server shows ? for any character past U+FFFF, so see whether that is what it has'
-  return [leftOutItem('labels or default of column', name, table, reason)]
-}
-
-function undeclarable(catalog: Catalog, named: PostgresTypes): LeftOut[] {
+function leaveOutTheRest(catalog: Catalog, named: TypeChooser['named'], leaveOut: LeaveOut): void {
   const { engine, schemas, defaultSchema } = catalog
-  const tables = catalog.tables.filter(
-    ({ name, extension }) => !extension && !name.startsWith('sqlkeel_'),
-  )
-  const foreign = engine === 'sqlite' ? 'virtual table' : 'foreign table'
-  const noColumns =
-    engine === 'postgres'
-      ? 'it has no columns'
-      : 'it cannot be read: it needs a table, function or module that is not here'
-  return [
-    ...tables.flatMap((table) => {
-      const name = displayName(table)
-      if (table.kind === 'foreign table') return leftOutItem(foreign, name)
-      if (table.columns.length === 0) return leftOutItem(table.kind, name, undefined, noColumns)
-      if (table.kind === 'view' && table.select === undefined) {
-        return leftOutItem(
-          'select of view',
-          name,
-          undefined,
-          'this role may not see it, so it is declared as a table',
-        )
-      }
-      return table.columns.flatMap((column) => garbledIn(column, table, catalog))
-    }),
-    ...named.unused
-      .filter(({ schema }) => schemas.includes(schema ?? defaultSchema))
-      .map((type) => leftOutItem(type.kind, displayName(type), undefined, 'no column has it')),
-    ...catalog.types.flatMap((type) =>
-      (type.kind === 'domain' && !named.unused.includes(type) && !type.extension
-        ? type.checks.slice(1)
-        : []
-      ).map(({ name = '' }) =>
-        leftOutItem('name of check', name, type, "a domain's checks are declared as one"),
-      ),
-    ),
-    ...catalog.others.map(({ kind, schema, name, table }) => {
-      if (table !== undefined) return leftOutItem(kind, name, { schema, name: table })
-      return leftOutItem(
-        kind,
-        displayName({ schema, name }),
-        undefined,
-        kind === 'schema' ? 'this role may not use it' : undefined,
-      )
-    }),
-    ...catalog.hidden.map((what) =>
-      leftOutItem('any', what, undefined, 'the server does not show them to this role'),
-    ),
-  ]
+  const rules = schemaToolsFor(engine).pull
+  for (const table of catalog.tables) {
+    if (table.extension || table.name.startsWith('sqlkeel_')) continue
+    const name = displayName(table)
+    if (table.kind === 'foreign table') leaveOut(rules.foreignTable, name)
+    else if (table.columns.length === 0) leaveOut(table.kind, name, undefined, rules.whyNoColumns)
+    else if (table.kind === 'view' && table.select === undefined) {
+      const reason = 'this role may not see it, so it is declared as a table'
+      leaveOut('select of view', name, undefined, reason)
+    } else rules.leaveOutOf?.(table, leaveOut, catalog)
+  }
+  const unused = named?.unused ?? []
+  for (const type of unused) {
+    if (!schemas.includes(type.schema ?? defaultSchema)) continue
+    leaveOut(type.kind, displayName(type), undefined, 'no column has it')
+  }
+  for (const type of catalog.types) {
+    if (type.kind !== 'domain' || type.extension || unused.includes(type)) continue
+    for (const { name = '' } of type.checks.slice(1)) {
+      leaveOut('name of check', name, type, "a domain's checks are declared as one")
+    }
+  }
+  for (const { kind, schema, name, table, reason } of catalog.others) {
+    const why = reason ?? (kind === 'schema' ? 'this role may not use it' : undefined)
+    if (table === undefined) leaveOut(kind, displayName({ schema, name }), undefined, why)
+    else leaveOut(kind, name, { schema, name: table }, why)
+  }
+  for (const what of catalog.hidden) {
+    leaveOut('any', what, undefined, 'the server does not show them to this role')
+  }
 }
 
 function moduleText(exports: ReadonlyMap<string, Code>, leftOut: readonly LeftOut[]): string {
@@ -155,7 +121,7 @@ async function readSchemas(db: Connector, schemas: PullOptions['schemas']): Prom
     throw new DbError('BAD_CONFIG', "The schemas of pull() are a list of names, such as ['public']")
   }
   const wanted = schemas?.length ? schemas : undefined
-  const catalog = await readCatalog(db, wanted)
+  const catalog = await readCatalog(db, wanted, { whole: true })
   const absent = wanted?.find((name) => !catalog.schemas.includes(name))
   if (absent === undefined) return catalog
   throw new DbError(
@@ -174,14 +140,15 @@ export async function pull(db: Connector, options: PullOptions = {}): Promise<Pu
   refuseOtherCopy(db)
   const catalog = await readSchemas(db, checkOptions('pull()', options, ['schemas']).schemas)
   const skipped: LeftOut[] = []
-  const leaveOut: Plans['leaveOut'] = (...item) => void skipped.push(leftOutItem(...item))
-  const { plans, named } = await planTables(db, catalog, leaveOut)
+  const leaveOut: LeaveOut = (...item) => void skipped.push(leftOutItem(...item))
+  const variables = new Variables()
+  const { plans, named } = await planTables(db, catalog, variables, leaveOut)
   const shared = {
     engine: db.dialect,
     byName: new Map(plans.map((plan) => [nameKey(plan.table), plan])),
     leaveOut,
   }
-  const exports = new Map(named.exports)
+  const exports = new Map(named?.exports)
   const counts = { tables: 0, views: 0, columns: 0, indexes: 0 }
   for (const plan of plans) {
     const writer = new TableWriter(plan, shared)
@@ -190,11 +157,8 @@ export async function pull(db: Connector, options: PullOptions = {}): Promise<Pu
     counts.columns += plan.columns.size
     counts.indexes += writer.indexCount
   }
+  leaveOutTheRest(catalog, named, leaveOut)
   // Overloads of one function are one line.
-  const leftOut = [
-    ...new Map(
-      [...skipped, ...undeclarable(catalog, named)].map((item) => [item.message, item]),
-    ).values(),
-  ]
+  const leftOut = [...new Map(skipped.map((item) => [item.message, item])).values()]
   return { code: moduleText(exports, leftOut), counts, leftOut }
 }

@@ -1,3 +1,4 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { existsSync } from 'node:fs'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -19,12 +20,9 @@ import { refuseChangedFiles, statusOf } from '../commands/status.js'
 import { Changes } from '../../schema/plan/changes.js'
 import { Choices } from '../../schema/plan/choices.js'
 import { keptIn, migrationText } from './migration-text.js'
-import { planMysql } from '../../engines/mysql/schema/plan/index.js'
 import { Plan } from '../../schema/plan/plan.js'
-import { planPostgres } from '../../engines/postgres/schema/plan/index.js'
 import { Renames } from '../../schema/plan/renames.js'
 import { respellings } from '../../schema/plan/spelling.js'
-import { planSqlite } from '../../engines/sqlite/schema/plan/index.js'
 
 /** The options of `generate`. Names are the database's, and are written as on the command line. */
 export interface GenerateOptions extends FolderOptions {
@@ -47,13 +45,6 @@ export interface GenerateResult {
   readonly warnings: readonly string[]
   /** Of what is not declared and was left alone. */
   readonly notes: readonly string[]
-}
-
-const PLANNERS = {
-  postgres: planPostgres,
-  mysql: planMysql,
-  mariadb: planMysql,
-  sqlite: planSqlite,
 }
 
 /**
@@ -87,7 +78,16 @@ export async function generate(
   )
   const changes = new Changes(comparison, renames, choices)
   const plan = new Plan(db.dialect)
-  await PLANNERS[db.dialect](changes, plan, renamed(before.found, respelt))
+  try {
+    const context = { db, before: renamed(before.found, respelt), online: false }
+    await schemaToolsFor(db.dialect).plan(changes, plan, context)
+  } catch (error) {
+    // With a question open, the planner was given changes that do not fit together.
+    changes.refuseIfAsked()
+    throw error
+  }
+  choices.refuseUnused()
+  changes.refuseIfAsked()
 
   const { steps } = plan
   const warnings = [...new Set([...changes.warnings, ...steps.flatMap((step) => step.warnings)])]

@@ -9,7 +9,7 @@ import type {
 } from '../model/description.js'
 import type { Context } from './context.js'
 import type { ConstraintAspect, Mismatch, PartDifference, TablePair } from './differences.js'
-import { every, unlike, type Scope, type Verdict } from './judge.js'
+import { every, unlike, type Scope, type Verdict } from './equivalence.js'
 
 type Constraint = ConstraintDescription & { readonly anyName?: boolean }
 
@@ -34,16 +34,20 @@ async function match<Wanted extends Constraint, Found extends Constraint>(
       continue
     }
     spare.delete(found)
-    const change = unlike({ definition: await same(declared, found) })
+    const change = unlike({ definition: await same(declared, found), validity: !found.notValid })
     if (change) mismatches.push({ ...change, declared, found })
   }
   for (const declared of unpaired) {
     let found: Found | undefined
     for (const each of spare) if (!found && (await same(declared, each)) === true) found = each
-    if (!found) mismatches.push({ state: 'missing', declared })
-    else if (spare.delete(found) && declared.name !== undefined && !declared.anyName) {
-      mismatches.push({ state: 'changed', aspects: ['name'], declared, found })
+    if (!found) {
+      mismatches.push({ state: 'missing', declared })
+      continue
     }
+    spare.delete(found)
+    const name = declared.name === undefined || declared.anyName === true
+    const change = unlike({ name, validity: !found.notValid })
+    if (change) mismatches.push({ ...change, declared, found })
   }
   for (const found of spare) if (!found.inherited) mismatches.push({ state: 'undeclared', found })
   return mismatches
@@ -92,7 +96,7 @@ async function sameKey(
   }
   const sql = (key: IndexKeyDescription): string =>
     key.expression ?? dialectFor(context.engine).quote(key.column ?? '')
-  return context.judge.expressions(sql(declared), sql(found), scope)
+  return context.same.expressions(sql(declared), sql(found), scope)
 }
 
 async function sameIndex(
@@ -101,9 +105,9 @@ async function sameIndex(
   declared: IndexDescription,
   found: IndexDescription,
 ): Promise<Verdict> {
-  // InnoDB makes a B-tree when it is asked for a hash.
+  const { rules } = context
   const method = (index: IndexDescription): string | undefined =>
-    context.isMysql && index.method === 'hash' ? undefined : index.method
+    rules.plainMethod ? rules.plainMethod(index.method) : index.method
   const isAlike =
     declared.keys.length === found.keys.length &&
     method(declared) === method(found) &&
@@ -115,7 +119,7 @@ async function sameIndex(
   const keys = await every(declared.keys, (key, at) =>
     sameKey(context, [key, found.keys[at]], table.found, scope),
   )
-  return keys === true ? context.judge.expressions(declared.where, found.where, scope) : keys
+  return keys === true ? context.same.expressions(declared.where, found.where, scope) : keys
 }
 
 function sameForeignKey(
@@ -123,9 +127,7 @@ function sameForeignKey(
   declared: ForeignKeyDescription,
   found: ForeignKeyDescription,
 ): boolean {
-  // MySQL has two names for one action.
-  const action = (name: string): string =>
-    context.isMysql && name === 'restrict' ? 'no action' : name
+  const action = (name: string): string => context.rules.plainAction?.(name) ?? name
   return (
     context.sameNames(declared.columns, found.columns) &&
     context.reaches(declared.target, found.target) &&
@@ -133,20 +135,6 @@ function sameForeignKey(
     action(declared.onDelete) === action(found.onDelete) &&
     action(declared.onUpdate) === action(found.onUpdate) &&
     sameFlags(declared, found, 'deferrable', 'deferred', 'matchFull')
-  )
-}
-
-/** Whether MySQL, or sqlkeel for it, makes such an index unasked. */
-function isImplied(
-  { isMysql }: Context,
-  index: IndexDescription,
-  table: TableDescription,
-): boolean {
-  if (!isMysql || index.unique || index.method) return false
-  const keys = index.keys.map(({ column }) => column).join('\0')
-  const identity = table.columns.find((column) => column.identity)
-  return (
-    keys === identity?.name || table.foreignKeys.some(({ columns }) => columns.join('\0') === keys)
   )
 }
 
@@ -193,7 +181,10 @@ export async function compareIndexes(
   return (
     await match(context, lists, (declared, found) => sameIndex(context, table, declared, found))
   )
-    .filter((each) => each.state !== 'undeclared' || !isImplied(context, each.found, table.found))
+    .filter(
+      (each) =>
+        each.state !== 'undeclared' || !context.rules.isImpliedIndex?.(each.found, table.found),
+    )
     .map((each) => ({ ...each, object: 'index', table }))
 }
 
@@ -203,15 +194,15 @@ export async function compareConstraints(
   table: TablePair,
 ): Promise<PartDifference[]> {
   const { declared, found } = table
-  const { judge } = context
+  const { same } = context
   const scope = context.scopeOf(table)
   const checks = await match(context, { declared: declared.checks, found: found.checks }, (a, b) =>
-    judge.expressions(a.expression, b.expression, scope),
+    same.expressions(a.expression, b.expression, scope),
   )
   const exclusions = await match(
     context,
     { declared: declared.exclusions, found: found.exclusions },
-    (a, b) => judge.clauses(a.definition, b.definition, scope),
+    (a, b) => same.clauses(a.definition, b.definition, scope),
   )
   const links = await match(
     context,

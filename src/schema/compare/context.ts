@@ -1,27 +1,34 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
+import { dialectFor } from '../../builder/dialects/index.js'
+import type { LexicalRules } from '../../sql/rules.js'
+import type { CompareRules } from './rules.js'
 import { nameKey } from '../model/description.js'
 import type { Catalog, ObjectName, TableDescription } from '../model/description.js'
 import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import type { TablePair, Unverified } from './differences.js'
-import { Judge, type Scope } from './judge.js'
+import { Equivalence, type Scope } from './equivalence.js'
 
-/** What one comparison shares: the engine's rules for names, and the server's judgement. */
+/** What one comparison shares: the engine's rules for names, and the server's word on two pieces of SQL. */
 export class Context {
   readonly catalog: Catalog
   readonly engine: Engine
-  readonly judge: Judge
+  readonly rules: CompareRules
+  readonly lexical: LexicalRules
+  /** For questions of the engine's own. It is in a read-only transaction. */
+  readonly session: Session
+  readonly same: Equivalence
   readonly unverified: Unverified[] = []
   readonly #tables: ReadonlyMap<string, TableDescription>
 
   constructor(session: Session, catalog: Catalog) {
     this.catalog = catalog
     this.engine = catalog.engine
-    this.judge = new Judge(session, catalog.engine)
+    this.rules = schemaToolsFor(catalog.engine).compare
+    this.lexical = dialectFor(catalog.engine).lexical
+    this.session = session
+    this.same = new Equivalence(session, catalog.engine)
     this.#tables = new Map(catalog.tables.map((table) => [this.#keyOf(table), table]))
-  }
-
-  get isMysql(): boolean {
-    return this.engine === 'mysql' || this.engine === 'mariadb'
   }
 
   #keyOf(name: ObjectName): string {
@@ -46,9 +53,9 @@ export class Context {
     return this.#keyOf(this.table(declared) ?? declared) === this.#keyOf(found)
   }
 
-  /** For columns, indexes and constraints, whose case only PostgreSQL heeds. */
+  /** For the names of columns, indexes and constraints. */
   sameName(a: string | undefined, b: string | undefined): boolean {
-    return a === b || (this.engine !== 'postgres' && a?.toLowerCase() === b?.toLowerCase())
+    return a === b || (this.rules.ignoresCase && a?.toLowerCase() === b?.toLowerCase())
   }
 
   sameNames(a: readonly string[] = [], b: readonly string[] = []): boolean {
@@ -56,19 +63,12 @@ export class Context {
   }
 
   sameCollation(a: string | undefined, b: string | undefined): boolean {
-    const plain = (name = ''): string =>
-      this.engine === 'postgres'
-        ? name.replace(/^pg_catalog\.|^default$/, '')
-        : name
-            .toLowerCase()
-            .replace(/^utf8_/, 'utf8mb3_')
-            .replace(/^binary$|^\w+?_(?=uca\d)/, '')
-    return plain(a) === plain(b)
+    return this.rules.plainCollation(a ?? '') === this.rules.plainCollation(b ?? '')
   }
 
-  /** MySQL and MariaDB keep a comment with `?` for each character past U+FFFF. */
+  /** A comment that is not declared may be anything. */
   sameComment(declared: string | undefined, found = ''): boolean {
-    return declared === undefined || (this.isMysql ? asMysqlShows(declared) : declared) === found
+    return declared === undefined || (this.rules.shownComment?.(declared) ?? declared) === found
   }
 
   /** The columns that the expressions of either side may name. */
@@ -80,9 +80,4 @@ export class Context {
       columns: [...found.columns, ...declared.columns.filter(({ name }) => isNew(name))],
     }
   }
-}
-
-/** Text as MySQL's catalogue shows it. */
-export function asMysqlShows(text: string): string {
-  return text.replace(/[\u{10000}-\u{10ffff}]/gu, '?')
 }

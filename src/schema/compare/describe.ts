@@ -1,8 +1,10 @@
+import type { ColumnType } from '../../codecs/column-type.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
+import { textOf, treesOf } from '../../sql/brackets.js'
+import type { CompareRules } from './rules.js'
 import { dialectFor } from '../../builder/dialects/index.js'
 import { isExpression, specOf } from '../../builder/queries/inline.js'
 import { columnParts } from '../operations/column-clause.js'
-import { byteLength } from '../../builder/tree/derived-name.js'
-import { typeSql } from '../../engines/postgres/schema/ddl/types.js'
 import { indexParts } from '../operations/indexes.js'
 import { typesIn, type NamedType } from '../model/named-types.js'
 import { parentOf } from '../operations/partitions.js'
@@ -12,11 +14,8 @@ import { modelOf, type TableModel } from '../model/table-model.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 import { viewSql } from '../operations/views.js'
 import { nameKey } from '../model/description.js'
-import type { Identity, ObjectName, StorageParameters } from '../model/description.js'
+import type { ObjectName, StorageParameters } from '../model/description.js'
 import { groupBy } from '../inspect/group-by.js'
-import { canonicalType, labelsOf } from '../../engines/mysql/schema/inspect/types.js'
-import { checkedLabels } from '../../engines/sqlite/schema/inspect/definitions.js'
-import { piecesOf, textOf } from '../inspect/syntax.js'
 import { refuseOtherCopy } from '../../copies.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
@@ -49,23 +48,17 @@ export function tablesIn(tables: Tables): TableSpec[] {
 /** Writes the SQL of declarations for one engine, and gives names as its catalogue will. */
 class Describer {
   readonly script: Script
-  readonly engine: Engine
+  readonly #rules: CompareRules
   readonly #defaultSchema: string
 
   constructor(engine: Engine, defaultSchema: string) {
     this.script = scriptFor(dialectFor(engine))
-    this.engine = engine
+    this.#rules = schemaToolsFor(engine).compare
     this.#defaultSchema = defaultSchema
   }
 
-  get isMysql(): boolean {
-    return this.engine === 'mysql' || this.engine === 'mariadb'
-  }
-
-  /** PostgreSQL cuts a long name wherever it meets it, so the whole name still finds its object. */
   name(name: string): string {
-    if (this.engine !== 'postgres' || name.length < 16 || byteLength(name) <= 63) return name
-    return this.name(Array.from(name).slice(0, -1).slice(0, 63).join(''))
+    return this.#rules.storedName?.(name) ?? name
   }
 
   optionalName(name: string | undefined): string | undefined {
@@ -81,36 +74,28 @@ class Describer {
   }
 
   parameters(given: TableSpec['with']): StorageParameters | undefined {
-    if (!given || this.engine !== 'postgres') return undefined
+    if (!given) return undefined
     return Object.fromEntries(Object.entries(given).map(([key, value]) => [key, String(value)]))
   }
 
-  identity({ spec }: TableColumn, { table }: TableModel): Identity | undefined {
-    if (!spec.identity || table.partitionOf) return undefined
-    if (this.isMysql || (this.engine === 'sqlite' && spec.numbering === 'always')) {
-      return 'by default'
-    }
-    return spec.numbering ?? 'by default'
-  }
-
   column(source: TableColumn, model: TableModel): DeclaredColumn & { checks: readonly string[] } {
-    const { script, engine } = this
+    const { script } = this
     const { spec } = source
     const parts = columnParts(script, source, model)
-    const type = this.isMysql ? canonicalType(parts.type) : parts.type
     const clause = parts.typeCheck
-    const typeCheck = clause && textOf(clause, piecesOf(clause, engine).at(-1)?.inner)
+    const typeCheck =
+      clause && textOf(clause, treesOf(clause, script.dialect.lexical).at(-1)?.inner)
     const fallback = parts.default === 'NULL' ? undefined : parts.default
-    return {
+    const column: DeclaredColumn = {
       source,
       name: this.name(source.name),
-      type,
-      labels: this.isMysql ? labelsOf(type) : checkedLabels(typeCheck),
+      type: parts.type,
       typeCheck,
       notNull: parts.notNull,
       default:
         fallback && (script.engine.bareDefault?.(fallback, parts.type, model.table) ?? fallback),
-      identity: this.identity(source, model),
+      identity:
+        spec.identity && !model.table.partitionOf ? (spec.numbering ?? 'by default') : undefined,
       sequence: spec.sequence && this.located(spec.sequence),
       filledByDatabase: spec.filledByDatabase,
       generated: parts.generated && {
@@ -118,10 +103,10 @@ class Describer {
         virtual: parts.generated.virtual,
       },
       onUpdate: parts.onUpdate,
-      collation: parts.collation ?? (this.isMysql ? model.table.collation : undefined),
-      comment: engine === 'sqlite' ? undefined : spec.comment,
-      checks: parts.checks,
+      collation: parts.collation,
+      comment: spec.comment,
     }
+    return { ...(this.#rules.columnAsStored?.(column, model) ?? column), checks: parts.checks }
   }
 
   indexes(model: TableModel): DeclaredIndex[] {
@@ -162,28 +147,28 @@ class Describer {
   }
 
   settings({ table, systemVersioned, periods }: TableModel): Partial<DeclaredTable> {
-    const { script, engine } = this
-    const { comment, collation, strict, withoutRowid, unlogged } = table
-    if (engine === 'sqlite') return { strict, withoutRowid }
-    const partitionBy = table.partitionBy && script.expression(table.partitionBy)
-    if (this.isMysql) {
-      if (table.view !== undefined) return {}
-      const named = periods.map(({ name, columns }) => ({ name, columns: this.names(columns) }))
-      return {
-        comment,
-        partitionBy,
-        collation,
-        engine: table.engine ?? 'InnoDB',
-        systemVersioned,
-        periods: named,
-      }
-    }
+    const { script } = this
+    const { comment, collation, engine, strict, withoutRowid, unlogged, rowSecurity } = table
+    if (rowSecurity) script.rowSecurity()
     const parent = parentOf(table)
     const partitionOf = parent && {
       table: this.located(parent),
       bound: script.expression(table.partitionOf?.bound),
     }
-    return { comment, partitionBy, partitionOf, unlogged, with: this.parameters(table.with) }
+    return {
+      comment,
+      collation,
+      engine,
+      strict,
+      withoutRowid,
+      unlogged,
+      rowSecurity,
+      systemVersioned,
+      partitionOf,
+      partitionBy: table.partitionBy && script.expression(table.partitionBy),
+      periods: periods.map(({ name, columns }) => ({ name, columns: this.names(columns) })),
+      with: this.parameters(table.with),
+    }
   }
 
   table(spec: TableSpec): DeclaredTable {
@@ -197,7 +182,7 @@ class Describer {
         : this.column(source, model),
     )
     const key = model.primaryKeyOptions
-    return {
+    return this.#rules.tableAsStored({
       ...this.located(spec),
       ...this.settings(model),
       source: model,
@@ -208,7 +193,7 @@ class Describer {
         model.primaryKey.length === 0
           ? undefined
           : {
-              name: this.isMysql ? undefined : this.optionalName(key?.name),
+              name: this.optionalName(key?.name),
               columns: this.names(model.primaryKey),
               include: script.engine.can.has('includedColumns') ? this.names(key?.include) : [],
               deferred: key?.deferred,
@@ -237,15 +222,15 @@ class Describer {
         onDelete: source.onDelete ?? 'no action',
         onUpdate: source.onUpdate ?? 'no action',
         deferred: source.deferred,
-        // SQLite lets any key be put off.
-        deferrable: source.deferred || (this.engine !== 'sqlite' && source.deferrable),
+        deferrable: source.deferred || source.deferrable,
         matchFull: source.matchFull,
       })),
-    }
+    })
   }
 
   type(source: NamedType): DeclaredType {
     const { script } = this
+    const typeSql = (type: ColumnType): string => this.#rules.typeSql?.(type) ?? type.kind
     const common = { ...this.located(source), source, sql: typeSql(source) }
     switch (source.kind) {
       case 'enum':

@@ -68,7 +68,7 @@ export type ColumnAspect =
 export type TableAspect = 'kind' | 'select' | 'partitionOf' | keyof TableSettings
 
 /** What can differ in a key, index or check. */
-export type ConstraintAspect = 'name' | 'definition'
+export type ConstraintAspect = 'name' | 'definition' | 'validity'
 
 /** Both sides of the table that a difference lies in. */
 export interface TablePair {

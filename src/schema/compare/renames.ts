@@ -1,7 +1,10 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
+import { rewrite } from '../../sql/brackets.js'
+import { valueOf } from '../../sql/quoting.js'
+import { isName } from '../../sql/tokens.js'
 import { dialectFor } from '../../builder/dialects/index.js'
 import { nameKey } from '../model/description.js'
 import type { Catalog, ObjectName, TableDescription } from '../model/description.js'
-import { rewrite, valueOf } from '../inspect/syntax.js'
 import type { Engine } from '../../engines/driver.js'
 import type { Rename } from './differences.js'
 
@@ -10,13 +13,14 @@ type NewNames = ReadonlyMap<string, string>
 
 function renamedIn(sql: string, names: NewNames, engine: Engine): string {
   if (names.size === 0) return sql
-  return rewrite(sql, engine, (piece, at, siblings) => {
-    const isName = piece.kind === 'word' || piece.kind === 'name'
-    if (!isName || siblings[at + 1]?.inner || siblings[at - 1]?.text === '::') return undefined
-    const written = valueOf(sql, piece, engine)
-    const isExact = engine === 'postgres'
+  const { lexical } = dialectFor(engine)
+  const { ignoresCase } = schemaToolsFor(engine).compare
+  return rewrite(sql, lexical, (tree, at, siblings) => {
+    if (!isName(tree) || siblings[at + 1]?.inner || siblings[at - 1]?.text === '::')
+      return undefined
+    const written = valueOf(sql, tree, lexical)
     const old = [...names.keys()].find(
-      (name) => name === written || (!isExact && name.toLowerCase() === written.toLowerCase()),
+      (name) => name === written || (ignoresCase && name.toLowerCase() === written.toLowerCase()),
     )
     return old === undefined ? undefined : dialectFor(engine).quote(names.get(old) ?? old)
   })

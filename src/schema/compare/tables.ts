@@ -1,15 +1,16 @@
-import { itemsOf, piecesOf, textOf, valueOf } from '../inspect/syntax.js'
+import { itemsOf, textOf, treesOf } from '../../sql/brackets.js'
+import { valueOf } from '../../sql/quoting.js'
 import { compareColumns } from './columns.js'
 import { compareConstraints, compareIndexes, hasParameters } from './constraints.js'
 import type { Context } from './context.js'
 import type { Difference, TableAspect, TablePair } from './differences.js'
-import { unlike, type Verdict } from './judge.js'
+import { unlike, type Verdict } from './equivalence.js'
 import { sameText } from './sql-text.js'
 
 async function compareSelect(context: Context, { declared, found }: TablePair): Promise<Verdict> {
   if (declared.select === undefined) return true
   if (sameText(declared.select, found.namedSelect ?? '', context.engine)) return true
-  if (found.select !== undefined) return context.judge.selects(declared.select, found.select)
+  if (found.select !== undefined) return context.same.selects(declared.select, found.select)
   context.unverified.push({ table: found, reason: 'this role may not see its select' })
   return true
 }
@@ -19,11 +20,11 @@ async function comparePartitioning(context: Context, table: TablePair): Promise<
   if (declared === undefined || found === undefined) return declared === undefined
   // MySQL's partitions follow the key. They come and go with the data, as PostgreSQL's do.
   const head = (sql: string): string => {
-    const pieces = piecesOf(sql, context.engine)
-    return textOf(sql, pieces.slice(0, pieces.findIndex(({ inner }) => inner) + 1 || 1))
+    const trees = treesOf(sql, context.lexical)
+    return textOf(sql, trees.slice(0, trees.findIndex(({ inner }) => inner) + 1 || 1))
   }
   const columns = /\bkey\s*\(\s*\)/i.test(declared) ? found : declared
-  return context.judge.clauses(head(columns), head(found), context.scopeOf(table))
+  return context.same.clauses(head(columns), head(found), context.scopeOf(table))
 }
 
 async function compareBound(context: Context, table: TablePair): Promise<Verdict> {
@@ -31,11 +32,11 @@ async function compareBound(context: Context, table: TablePair): Promise<Verdict
   if (!declared || !found) return !declared
   if (!context.reaches(declared.table, found.table)) return false
   const key = context.table(found.table)?.partitionBy ?? ''
-  const types = itemsOf(piecesOf(key, context.engine)[1]?.inner).map(([first]) => {
-    const name = first && valueOf(key, first, context.engine)
+  const types = itemsOf(treesOf(key, context.lexical)[1]?.inner).map(([first]) => {
+    const name = first && valueOf(key, first, context.lexical)
     return table.found.columns.find((column) => column.name === name)?.type
   })
-  return context.judge.clauses(declared.bound, found.bound, context.scopeOf(table), types)
+  return context.same.clauses(declared.bound, found.bound, context.scopeOf(table), types)
 }
 
 function comparePeriods(context: Context, { declared, found }: TablePair): boolean {
@@ -81,7 +82,9 @@ export async function compareTable(context: Context, table: TablePair): Promise<
   // One that declares no columns says only that it is there.
   const isTyped = declared.columns.length > 0
   const isBare = !isTyped && declared.select === undefined && !declared.partitionOf
-  const change = isBare ? undefined : unlike(await compareSettings(context, table))
+  const rowSecurity =
+    declared.rowSecurity === undefined || declared.rowSecurity === (found.rowSecurity ?? false)
+  const change = unlike({ ...(!isBare && (await compareSettings(context, table))), rowSecurity })
   const hasIndexes = found.kind === 'table' || declared.kind === 'materialized view'
   return [
     ...(change ? [{ ...common, ...change }] : []),

@@ -2,7 +2,7 @@ import { nameKey, type TypeDescription } from '../model/description.js'
 import { sameType } from './columns.js'
 import type { Context } from './context.js'
 import type { DeclaredType, Difference } from './differences.js'
-import { every, unlike, type Verdict } from './judge.js'
+import { every, unlike, type Verdict } from './equivalence.js'
 
 type Domain = Extract<TypeDescription, { kind: 'domain' }>
 
@@ -13,13 +13,13 @@ export function domainCondition({ checks }: Domain): string | undefined {
 }
 
 async function sameDomain(context: Context, declared: Domain, found: Domain): Promise<Verdict> {
-  const { judge } = context
+  const { same } = context
   const scope = { name: '', columns: [{ name: 'value', type: found.base }] }
   if (Boolean(declared.notNull) !== Boolean(found.notNull)) return false
   if (!(await sameType(context, { type: declared.base }, { type: found.base }))) return false
-  const fallback = await judge.values(declared.default, found.default, found.base, scope)
+  const fallback = await same.values(declared.default, found.default, found.base, scope)
   if (fallback !== true) return fallback
-  return judge.expressions(domainCondition(declared), domainCondition(found), scope)
+  return same.expressions(domainCondition(declared), domainCondition(found), scope)
 }
 
 async function sameDefinition(

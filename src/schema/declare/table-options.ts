@@ -14,6 +14,7 @@ const KNOWN = [
   'strict',
   'withoutRowid',
   'unlogged',
+  'rowSecurity',
   'with',
   'view',
   'materialized',
@@ -29,6 +30,12 @@ export function checkTableOptions<Options extends TableSettings & { readonly cas
   const { casing, comment, view, partitionBy, partitionOf } = options
   if (casing !== undefined && casing !== 'snake_case') {
     throw badQuery("table() takes 'snake_case' for casing")
+  }
+  if (![undefined, true, false, 'forced'].includes(options.rowSecurity)) {
+    throw badQuery("table() takes true, false or 'forced' for rowSecurity")
+  }
+  if (view !== undefined && options.rowSecurity) {
+    throw badQuery('A view has no row security: give it to the tables that the view reads')
   }
   if (comment !== undefined) checkComment(comment)
   if (options.materialized && view === undefined) {

@@ -16,7 +16,7 @@ import type {
 import { nodeOf } from '../../builder/tree/query.js'
 import type { NoParams, Query } from '../../builder/tree/query.js'
 import { ColumnDefinition, EmbeddedDefinition } from '../../builder/columns/column-definition.js'
-import type { TableConstraint } from './constraints.js'
+import type { TableConstraint } from '../model/constraints.js'
 import { snakeCase } from './snake-case.js'
 import { createTable, dropTable, truncateTable } from '../operations/table-ddl.js'
 import type { CreateOptions, DropOptions, TruncateOptions } from '../operations/table-ddl.js'

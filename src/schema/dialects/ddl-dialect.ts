@@ -1,6 +1,6 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { SequenceSpec } from '../../builder/columns/column-definition.js'
-import type { ConstraintKind } from '../declare/constraints.js'
+import type { ConstraintKind } from '../model/constraints.js'
 import type { IndexParts } from '../operations/indexes.js'
 import type { NamedType } from '../model/named-types.js'
 import type { QualifiedName, Script } from '../operations/script.js'
@@ -137,8 +137,12 @@ export interface DdlDialect {
   truncate(script: Script, table: TableSpec, temporary: boolean | undefined): void
   /** Absent where an explicit value moves the identity's counter by itself. */
   syncIdentity?(script: Script, table: TableSpec, column: TableColumn): void
+  /** Renames a column, and what is named after it. Absent where RENAME COLUMN does it all. */
+  renameColumn?(script: Script, table: QualifiedName, from: string, to: string): void
+  /** Turns a table's row security on or off. Absent where there is none. */
+  readonly rowSecurity?: (script: Script, table: QualifiedName, mode: boolean | 'forced') => void
   /** The new name in RENAME TO. */
-  renamed(table: TableSpec, name: string): QualifiedName
+  renamed(table: QualifiedName, name: string): QualifiedName
   /** Absent where a type is part of each column that has it, not an object of its own. */
   readonly types?: TypeCatalogue
   readonly sequences?: SequenceCatalogue | undefined

@@ -1,15 +1,6 @@
 import type { Connector } from '../../connect/api/session.js'
 import { byName, type Catalog } from '../model/description.js'
-import { readMysql } from '../../engines/mysql/schema/inspect/index.js'
-import { readPostgres } from '../../engines/postgres/schema/inspect/index.js'
-import { readSqlite } from '../../engines/sqlite/schema/inspect/index.js'
-
-const READERS = {
-  postgres: readPostgres,
-  mysql: readMysql,
-  mariadb: readMysql,
-  sqlite: readSqlite,
-}
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 
 /**
  * Reads what `schemas` hold, in a read-only transaction. `undefined` among them is the connection's
@@ -19,11 +10,14 @@ const READERS = {
 export async function readCatalog(
   db: Connector,
   schemas?: readonly (string | undefined)[],
+  { whole = false } = {},
 ): Promise<Catalog> {
-  const read = READERS[db.dialect]
+  const tools = schemaToolsFor(db.dialect)
   const tx = await db.begin({ readOnly: true })
   // Rolled back, so that no setting outlives it where it is a savepoint.
-  const catalog = await read(tx, schemas, db.dialect).finally(() => tx.rollback())
+  const catalog = await tools
+    .inspect(tx, schemas, db.dialect, { whole })
+    .finally(() => tx.rollback())
   return {
     ...catalog,
     tables: catalog.tables.toSorted(byName).map((table) => ({

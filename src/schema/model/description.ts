@@ -1,5 +1,6 @@
 import type { ReferenceAction } from '../../builder/columns/column-definition.js'
 import type { Engine } from '../../engines/driver.js'
+import type { ObjectDefinition } from './objects.js'
 
 // A schema as plain data, whether it was read from a database or made from declarations. Names are
 // the database's, unquoted. Types and expressions are SQL for the engine that is described.
@@ -59,6 +60,8 @@ export interface ConstraintDescription {
   readonly deferred?: boolean | undefined
   /** PostgreSQL: it comes from the parent table, and cannot be dropped here. */
   readonly inherited?: boolean | undefined
+  /** PostgreSQL: it was added with NOT VALID, so stored rows may break it. */
+  readonly notValid?: boolean | undefined
   /** The column in whose definition it stands, on SQLite and MariaDB. */
   readonly column?: string | undefined
   /**
@@ -135,6 +138,8 @@ export interface TableSettings {
   readonly partitionBy?: string | undefined
   /** PostgreSQL. */
   readonly unlogged?: boolean | undefined
+  /** `'forced'` holds for the table's owner too. A declaration may leave it open. */
+  readonly rowSecurity?: boolean | 'forced' | undefined
   readonly with?: StorageParameters | undefined
   /** MySQL: the storage engine, and the collation that new text columns get. */
   readonly engine?: string | undefined
@@ -193,7 +198,7 @@ export type TypeDescription = ObjectName & {
       }
   )
 
-/** Something that declarations cannot express, such as a trigger. */
+/** Something that is no table, view or type, such as a trigger. */
 export interface OtherObject extends ObjectName {
   /** In lower case: `trigger`, `policy`, `function`, `sequence`, `rule`, ... */
   readonly kind: string
@@ -201,6 +206,17 @@ export interface OtherObject extends ObjectName {
   readonly table?: string | undefined
   /** The statement that creates it, for a trigger on PostgreSQL and SQLite. */
   readonly sql?: string | undefined
+  /** What a declaration would say of it. Absent if it cannot be declared, so `pull` only names it. */
+  readonly definition?: ObjectDefinition | undefined
+  /** What tells overloaded routines apart in DROP, with its brackets: `(integer, text)`. */
+  readonly signature?: string | undefined
+  /** Why it has no `definition`, where its kind does not tell. */
+  readonly reason?: string | undefined
+}
+
+/** An object that is declared, or that could be. */
+export interface DefinedObject extends OtherObject {
+  readonly definition: ObjectDefinition
 }
 
 /** Some schemas of one database. Every list is in the order of its names, but for columns. */
@@ -244,4 +260,27 @@ export function nameKey({ schema, name }: ObjectName): string {
 export function byName(a: Partial<ObjectName>, b: Partial<ObjectName>): number {
   const [first, second] = [a, b].map(({ schema, name }) => nameKey({ schema, name: name ?? '' }))
   return first === second ? 0 : (first as string) < (second as string) ? -1 : 1
+}
+
+const SETTINGS: readonly (keyof TableSettings)[] = [
+  'comment',
+  'partitionBy',
+  'unlogged',
+  'rowSecurity',
+  'with',
+  'engine',
+  'collation',
+  'systemVersioned',
+  'periods',
+  'strict',
+  'withoutRowid',
+]
+
+/** `table` with only those of its settings that are `kept`. */
+export function withSettings<Table extends TableSettings>(
+  table: Table,
+  kept: readonly (keyof TableSettings)[],
+): Table {
+  const others = SETTINGS.filter((setting) => !kept.includes(setting))
+  return { ...table, ...Object.fromEntries(others.map((setting) => [setting, undefined])) }
 }

@@ -3,9 +3,9 @@ import { constraintClauses, constraintName, foreignKeyClause, referencesClause }
 import { columnClause } from './column-clause.js'
 import { createMissingTypes } from './column-types.js'
 import { writeColumnComment } from './comments.js'
-import type { ConstraintKind } from '../declare/constraints.js'
+import type { ConstraintKind } from '../model/constraints.js'
 import { writeIndex } from './indexes.js'
-import type { Script } from './script.js'
+import type { QualifiedName, Script } from './script.js'
 import { modelOf, ownForeignKey } from '../model/table-model.js'
 import type { TableModel } from '../model/table-model.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
@@ -46,7 +46,7 @@ export function writeAddColumn(script: Script, table: TableSpec, column: TableCo
 }
 
 /** Adds the statement that adds a constraint, given as its clause. */
-export function writeAddConstraint(script: Script, table: TableSpec, clause: string): void {
+export function writeAddConstraint(script: Script, table: QualifiedName, clause: string): void {
   if (!script.engine.can.has('addConstraints')) throw script.needsRebuild('adding a constraint')
   script.add(`ALTER TABLE ${script.qualified(table)} ADD ${clause}`)
 }
@@ -77,4 +77,27 @@ export function writeDropConstraint(
 ): void {
   if (!script.engine.dropConstraint) throw script.needsRebuild('dropping a constraint')
   script.engine.dropConstraint(script, table, kind, name)
+}
+
+/** Adds the statement that renames a table. It stays in its schema. */
+export function writeRenameTable(script: Script, table: QualifiedName, to: string): void {
+  const target = script.engine.renamed({ name: table.name, schema: script.schemaOf(table) }, to)
+  script.add(`ALTER TABLE ${script.qualified(table)} RENAME TO ${script.typeName(target)}`)
+}
+
+/** Adds the statements that rename a column. */
+export function writeRenameColumn(
+  script: Script,
+  table: QualifiedName,
+  from: string,
+  to: string,
+): void {
+  if (script.engine.renameColumn) return script.engine.renameColumn(script, table, from, to)
+  const names = `${script.name(from)} TO ${script.name(to)}`
+  script.add(`ALTER TABLE ${script.qualified(table)} RENAME COLUMN ${names}`)
+}
+
+/** Adds the statement that drops a column. */
+export function writeDropColumn(script: Script, table: QualifiedName, name: string): void {
+  script.add(`ALTER TABLE ${script.qualified(table)} DROP COLUMN ${script.name(name)}`)
 }

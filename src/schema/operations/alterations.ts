@@ -3,9 +3,16 @@ import { columnOf } from '../../builder/queries/inline.js'
 import type { Query } from '../../builder/tree/query.js'
 import type { Operand } from '../../builder/tree/types.js'
 import { COLUMN_ASPECTS, writeAlterColumn } from './alter-column.js'
-import { writeAddColumn, writeAddConstraints, writeDropConstraint } from './alter-table.js'
+import {
+  writeAddColumn,
+  writeAddConstraints,
+  writeDropColumn,
+  writeDropConstraint,
+  writeRenameColumn,
+  writeRenameTable,
+} from './alter-table.js'
 import { writeTableComment } from './comments.js'
-import type { ConstraintKind, TableConstraint } from '../declare/constraints.js'
+import type { ConstraintKind, TableConstraint } from '../model/constraints.js'
 import { enumWith, writeAddColumnLabel, writeRenameColumnLabel } from './enum-labels.js'
 import { checkOptions } from '../../builder/tree/known-options.js'
 import { schemaQuery } from './schema-query.js'
@@ -29,12 +36,10 @@ const CONSTRAINT_KINDS: readonly unknown[] = [
 function alter(
   caller: string,
   table: SomeTable,
-  change: (script: Script, spec: TableSpec) => string,
+  change: (script: Script, spec: TableSpec) => void,
 ): Query<never> {
   const spec = tableOf(caller, table)
-  return schemaQuery((script) => {
-    script.add(`ALTER TABLE ${script.qualified(spec)} ${change(script, spec)}`)
-  })
+  return schemaQuery((script) => change(script, spec))
 }
 
 function declaredColumn(
@@ -50,10 +55,7 @@ function declaredColumn(
 export const alterations = {
   /** A query that gives `table` the name `to`. It stays in its schema. */
   renameTable: (table: SomeTable, to: string): Query<never> =>
-    alter('renameTable()', table, (script, spec) => {
-      const located = { ...spec, schema: script.schemaOf(spec) }
-      return `RENAME TO ${script.typeName(script.engine.renamed(located, to))}`
-    }),
+    alter('renameTable()', table, (script, spec) => writeRenameTable(script, spec, to)),
 
   /** A query that sets the comment of `table` to the declared one, or removes it if there is none. */
   setComment(table: SomeTable): Query<never> {
@@ -93,15 +95,11 @@ export const alterations = {
 
   /** A query that drops the column `name` of `table`, and its data. */
   dropColumn: (table: SomeTable, name: string): Query<never> =>
-    alter('dropColumn()', table, (script) => `DROP COLUMN ${script.name(name)}`),
+    alter('dropColumn()', table, (script, spec) => writeDropColumn(script, spec, name)),
 
   /** A query that gives the column `from` of `table` the name `to`. */
   renameColumn: (table: SomeTable, from: string, to: string): Query<never> =>
-    alter(
-      'renameColumn()',
-      table,
-      (script) => `RENAME COLUMN ${script.name(from)} TO ${script.name(to)}`,
-    ),
+    alter('renameColumn()', table, (script, spec) => writeRenameColumn(script, spec, from, to)),
 
   /**
    * A query that adds `constraint`, written as in `constraints`, to `table`. It fails if a stored

@@ -104,6 +104,8 @@ function writeAfterTable(
     for (const index of model.indexes) writeIndex(script, model, index, ifNotExists)
   }
   writeNewComments(script, model)
+  const { table } = model
+  if (table.rowSecurity) script.rowSecurity()(script, table, table.rowSecurity)
 }
 
 /** Adds the statements that create tables and views, with their types, indexes and comments. */

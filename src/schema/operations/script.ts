@@ -75,6 +75,12 @@ export class Script {
     throw this.unsupported('sequences', 'use identity()')
   }
 
+  /** The engine's way to turn row security on or off. Throws where it has none. */
+  rowSecurity(): NonNullable<DdlDialect['rowSecurity']> {
+    if (this.engine.rowSecurity) return this.engine.rowSecurity
+    throw this.unsupported('row security', 'filter the rows in your queries or in a view')
+  }
+
   /** The clauses of a CREATE TABLE, in brackets. */
   body(clauses: readonly string[]): string {
     return this.#options.pretty ? `(\n  ${clauses.join(',\n  ')}\n)` : `(${clauses.join(', ')})`

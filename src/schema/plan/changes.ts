@@ -1,3 +1,5 @@
+import type { ObjectChanges } from './objects.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import {
   displayName,
   nameKey,
@@ -5,6 +7,7 @@ import {
   type ObjectName,
   type OtherObject,
   type TableDescription,
+  type TypeDescription,
 } from '../model/description.js'
 import type { Engine } from '../../engines/driver.js'
 import type {
@@ -47,19 +50,21 @@ export class Changes {
   /** The declared views that must be made anew, as they are found. */
   readonly staleViews = new Set<TableDescription>()
   readonly droppedTriggers: OtherObject[] = []
+  /** Named types that go for good, each before those that it is made of. */
+  readonly droppedTypes: TypeDescription[] = []
+  readonly objects: ObjectChanges = { created: [], changed: [], dropped: [] }
   readonly warnings: string[] = []
-  readonly #choices: Choices
+  readonly choices: Choices
   readonly #tables = new Map<string, TableChange>()
   readonly #found: ReadonlySet<string>
   readonly #declared: ReadonlyMap<string, DeclaredTable>
   readonly #questions: string[] = []
 
-  /** Throws `MIGRATION_REFUSED` with every question that the user has yet to answer. */
   constructor(comparison: Comparison, renames: Renames, choices: Choices) {
     this.comparison = comparison
     this.engine = comparison.found.engine
     this.renames = renames
-    this.#choices = choices
+    this.choices = choices
     this.#found = new Set(comparison.found.tables.map(nameKey))
     this.#declared = new Map(comparison.declared.tables.map((table) => [this.#keyOf(table), table]))
     for (const found of comparison.found.tables) {
@@ -77,7 +82,15 @@ export class Changes {
     this.#dropWhatDependsOnDrops()
     this.#askOfEditedRules()
     this.#followViews()
-    choices.refuseUnused()
+  }
+
+  /** Keeps a question for the user. No migration is written while there is one. */
+  ask(question: string): void {
+    this.#questions.push(question)
+  }
+
+  /** Throws `MIGRATION_REFUSED` with every question so far. */
+  refuseIfAsked(): void {
     if (this.#questions.length > 0) throw refusal([...new Set(this.#questions)].join('\n'))
   }
 
@@ -139,7 +152,7 @@ export class Changes {
   }
 
   #choiceIn(table: ObjectName, name: string): 'drop' | 'keep' | undefined {
-    return this.#choices.of(...this.#namesIn(table, name))
+    return this.choices.of(...this.#namesIn(table, name))
   }
 
   #takeTable(difference: TableDifference): void {
@@ -152,7 +165,7 @@ export class Changes {
     if (isView(found) && isView(declared) && !found.extension) this.staleViews.add(found)
     else if (!table) this.#warnOfForeign(found)
     else if (!aspects.includes('kind')) table.aspects = aspects
-    else if (this.#choices.of(name) === 'drop') {
+    else if (this.choices.of(name) === 'drop') {
       this.dropped.push(found)
       this.created.push(declared)
     } else {
@@ -169,7 +182,7 @@ export class Changes {
 
   #takeUndeclaredTable(found: TableDescription): void {
     const name = displayName(found)
-    const choice = this.#choices.of(name)
+    const choice = this.choices.of(name)
     if (choice === 'drop') this.dropped.push(found)
     if (choice !== undefined) return
     const gained = this.comparison.differences.flatMap((each) =>
@@ -183,7 +196,7 @@ export class Changes {
 
   /** Something that is no longer declared may be what has appeared under another name. */
   #askOrLeave(name: string, gained: readonly string[]): void {
-    if (gained.length === 0) return void this.#choices.leftAlone.push(name)
+    if (gained.length === 0) return void this.choices.leftAlone.push(name)
     const to = gained.length === 1 ? gained[0] : 'NEW'
     const others = `${gained.slice(0, 5).join(', ')}${gained.length > 5 ? ' and more' : ''}`
     this.#questions.push(
@@ -204,6 +217,9 @@ export class Changes {
     if (difference.object === 'column') return this.#takeColumn(table, difference)
     const { object } = difference
     const partOf = (item: unknown): Part => ({ object, item }) as Part
+    if (difference.state === 'changed' && difference.aspects.join() === 'validity') {
+      return void table.validations.push(partOf(difference.found))
+    }
     if (difference.state !== 'undeclared') table.adds.push(partOf(difference.declared))
     if (difference.state === 'missing' || difference.found.inherited) return
     const found = partOf(difference.found)
@@ -211,7 +227,7 @@ export class Changes {
     const choice = this.#choiceIn(owner, partName(found))
     if (choice === 'drop') table.drops.push(found)
     else table.kept.push(found)
-    if (!choice) this.#choices.leftAlone.push(`${table.name}.${partName(found)}`)
+    if (!choice) this.choices.leftAlone.push(`${table.name}.${partName(found)}`)
   }
 
   #takeColumn(table: TableChange, difference: Extract<Difference, { object: 'column' }>): void {
@@ -275,7 +291,7 @@ export class Changes {
       if (other.kind !== 'trigger' || other.table === undefined) continue
       const owner = { schema: other.schema, name: other.table }
       if (this.#choiceIn(owner, other.name) === 'drop') this.droppedTriggers.push(other)
-      const isAnswered = this.#choices.isAnswered(...this.#namesIn(owner, other.name))
+      const isAnswered = this.choices.isAnswered(...this.#namesIn(owner, other.name))
       if (isAnswered || this.dropped.some((table) => same(table, owner))) continue
       const names = (name: string): boolean => mentions(other.sql, [name], this.engine)
       const lost = [
@@ -303,7 +319,7 @@ export class Changes {
       const gone = table.discard((part) => hasLostTarget(part) || uses(part, removed, this.engine))
       for (const part of gone) {
         const name = `${table.name}.${partName(part)}`
-        const { leftAlone } = this.#choices
+        const { leftAlone } = this.choices
         if (leftAlone.includes(name)) leftAlone.splice(leftAlone.indexOf(name), 1)
         if (table.declared || this.#choiceIn(table.found, partName(part)) === 'drop') continue
         this.#questions.push(`The foreign key ${name} would lose its target. Add --drop ${name}`)
@@ -346,12 +362,11 @@ export class Changes {
     const outdated = this.renames.list.flatMap(({ table, column, to }) =>
       this.viewsOver(this.renames.newName(table), column === undefined ? undefined : [to]),
     )
-    // Only MySQL's views do not follow a rename by themselves.
-    const followsRenames = this.engine === 'postgres' || this.engine === 'sqlite'
+    const followsRenames = schemaToolsFor(this.engine).viewsFollowRenames
     for (const view of new Set([...breaking, ...outdated])) {
       const name = displayName(view)
       if (this.declarationOf(view)?.source.table.view !== undefined) this.staleViews.add(view)
-      else if ((breaking.includes(view) || !followsRenames) && !this.#choices.isAnswered(name)) {
+      else if ((breaking.includes(view) || !followsRenames) && !this.choices.isAnswered(name)) {
         this.#questions.push(
           `The view ${name} reads what would be dropped or renamed. Declare it with its new ` +
             `select, or add --drop ${name}, or --keep ${name} if it is not affected.`,

@@ -1,3 +1,4 @@
+import { writeRenameColumn, writeRenameTable } from '../operations/alter-table.js'
 import { dialectFor } from '../../builder/dialects/index.js'
 import { writeTables } from '../operations/create-table.js'
 import { scriptFor } from '../operations/schema-query.js'
@@ -64,27 +65,18 @@ export class Plan {
   renameTables({ renames }: Changes): void {
     for (const { table, column, to } of renames.list) {
       if (column !== undefined) continue
-      this.add(
-        (script) => {
-          const target = script.engine.renamed(
-            table as Parameters<Script['engine']['renamed']>[0],
-            to,
-          )
-          script.add(`ALTER TABLE ${script.qualified(table)} RENAME TO ${script.qualified(target)}`)
-        },
-        renameWarning(displayName(table)),
-      )
+      this.add((script) => writeRenameTable(script, table, to), renameWarning(displayName(table)))
     }
   }
 
   /** Renames columns, after their tables. */
   renameColumns({ renames }: Changes): void {
-    const { script } = this
     for (const { table, column, to } of renames.list) {
       if (column === undefined) continue
-      const owner = script.qualified(renames.newName(table))
-      const sql = `ALTER TABLE ${owner} RENAME COLUMN ${script.name(column)} TO ${script.name(to)}`
-      this.addSql([sql], renameWarning(`${displayName(table)}.${column}`))
+      this.add(
+        (script) => writeRenameColumn(script, renames.newName(table), column, to),
+        renameWarning(`${displayName(table)}.${column}`),
+      )
     }
   }
 

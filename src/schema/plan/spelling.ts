@@ -1,3 +1,4 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import type { Comparison, Rename } from '../compare/differences.js'
 import { same, type Renames } from './renames.js'
 
@@ -9,7 +10,7 @@ export function respellings(
   { declared, found, differences }: Comparison,
   renames: Renames,
 ): Rename[] {
-  if (found.engine === 'postgres') return []
+  if (!schemaToolsFor(found.engine).compare.ignoresCase) return []
   const missing = new Set(
     differences.flatMap((each) => (each.state === 'missing' ? each.declared : [])),
   )

@@ -25,6 +25,8 @@ export class TableChange {
   /** Found parts to drop, and declared ones to add. */
   readonly drops: Part[] = []
   readonly adds: Part[] = []
+  /** Found parts that are as declared, but whose rows have yet to be checked. */
+  readonly validations: Part[] = []
   /** The parts that are not declared, and stay. */
   kept: Part[]
   /** Those of `kept` that are in the way, and so are dropped and made again. */

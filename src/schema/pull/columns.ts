@@ -1,13 +1,13 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
+import type { PullRules } from './rules.js'
 import { fn } from '../../builder/expressions/fn.js'
 import type { ColumnDefinition } from '../../builder/columns/column-definition.js'
 import type { TableSettings } from '../../builder/tree/table-spec.js'
 import type { ColumnDescription } from '../model/description.js'
-import { hasLostDefault } from '../../engines/mysql/schema/inspect/show-create.js'
-import { itemsOf, piecesOf, textOf } from '../inspect/syntax.js'
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
-import { literalOf, sameDefault, sameLimits, sameTypeName } from '../compare/sql-text.js'
+import { literalOf, sameDefault, sameLimits } from '../compare/sql-text.js'
 import { describeLoneColumn } from '../compare/describe.js'
 import { atom, chained, codeOf, later, optionsCode, sqlCode, type Code } from './code.js'
 import { checkedIntegers, spelt, type Typed } from './typed.js'
@@ -17,6 +17,7 @@ import { checkedIntegers, spelt, type Typed } from './typed.js'
 /** The engine, and those options of a table that change the DDL of its columns. */
 export interface Setting extends Pick<TableSettings, 'portable' | 'strict'> {
   readonly engine: Engine
+  readonly rules: PullRules
   /** The outcome of each trial so far. Most columns of a schema are like some other. */
   readonly trials: Map<string, boolean>
 }
@@ -40,13 +41,13 @@ function passes(
 }
 
 function isExact({ definition }: Typed, column: ColumnDescription, setting: Setting): boolean {
-  const { engine } = setting
-  const plain = (type: string): string => type.toLowerCase().replace(/\s/g, '')
+  const { engine, rules } = setting
   return passes(definition, setting, ['type', column.type, column.typeCheck], (made) => {
     if (!sameLimits(made, column, engine) || !made.typeCheck !== !column.typeCheck) return false
-    return engine === 'sqlite'
-      ? plain(made.type) === plain(column.type)
-      : sameTypeName(made, column, engine)
+    return (
+      rules.sameSpelling?.(made.type, column.type) ??
+      schemaToolsFor(engine).compare.sameTypeName(made, column)
+    )
   })
 }
 
@@ -55,8 +56,7 @@ export function exactType(nearest: Typed, column: ColumnDescription, setting: Se
   const candidates = column.typeCheck === undefined ? [nearest] : [nearest, ...checkedIntegers()]
   const exact = candidates.find((each) => isExact(each, column, setting))
   if (exact) return exact
-  // PostgreSQL's types are exact as they come.
-  if (setting.engine === 'postgres' || nearest.definition.spec.type.sqlType !== undefined) {
+  if (setting.rules.typesAreExact || nearest.definition.spec.type.sqlType !== undefined) {
     return nearest
   }
   if (column.typeCheck === undefined) return spelt(nearest, column.type)
@@ -93,16 +93,9 @@ function valueOf(text: string, type: ColumnType): unknown {
   }
 }
 
-/** An expression that the engine will store. DDL rounds one that gives a decimal on SQLite. */
-function computedCode(sql: string, type: ColumnType, { engine, portable }: Setting): Code {
-  const [name, call, ...rest] = piecesOf(sql, engine)
-  const isRounded =
-    engine === 'sqlite' &&
-    portable !== false &&
-    type.kind === 'decimal' &&
-    type.sqlType === undefined
-  const unrounded = isRounded && name?.text === 'ROUND' && rest.length === 0
-  return sqlCode(unrounded ? textOf(sql, itemsOf(call?.inner)[0]) : sql, engine)
+/** An expression that the engine will store, without what DDL will add to it again. */
+function computedCode(sql: string, type: ColumnType, { engine, rules, portable }: Setting): Code {
+  return sqlCode(portable === false ? sql : (rules.withoutFitting?.(sql, type) ?? sql), engine)
 }
 
 function defaultCode(
@@ -163,7 +156,7 @@ export function withFill(
       ...optionsCode({ virtual: generated.virtual || undefined }),
     )
   }
-  if (hasLostDefault(column)) return chained(code, 'filledByDatabase')
+  if (setting.rules.hidesDefault?.(column)) return chained(code, 'filledByDatabase')
   if (column.default !== undefined) {
     return chained(code, 'default', defaultCode(column.default, column, type, setting))
   }

@@ -1,3 +1,4 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { derivedName } from '../../builder/tree/derived-name.js'
 import type {
   ConstraintDescription,
@@ -13,17 +14,14 @@ import { atom, chained, codeOf, objectCode, sqlCode, stringCode, type Code } fro
 /** Gives `c.key` for a column's name. */
 export type ColumnCode = (name: string) => Code
 
-const isMysql = (engine: Engine): boolean => engine === 'mysql' || engine === 'mariadb'
-
 /** A constraint's name, unless it is the one that the engine would give it anyway. */
 export function ownName(
   { name }: ConstraintDescription,
-  parts: readonly [table: string, ...columns: string[]],
+  [table, ...columns]: readonly [table: string, ...columns: string[]],
   suffix: 'pkey' | 'key' | 'fkey',
   engine: Engine,
 ): string | undefined {
-  if (engine === 'postgres') return name === [...parts, suffix].join('_') ? undefined : name
-  return isMysql(engine) && suffix === 'key' && name === parts[1] ? undefined : name
+  return name === schemaToolsFor(engine).pull.usualName(suffix, table, columns) ? undefined : name
 }
 
 /** The options that say when a key is checked. */
@@ -60,7 +58,7 @@ export function referenceOptions(
   engine: Engine,
 ): Record<string, unknown> {
   const action = (name: string): string | undefined =>
-    name === 'no action' || (name === 'restrict' && isMysql(engine)) ? undefined : name
+    (schemaToolsFor(engine).compare.plainAction?.(name) ?? name) === 'no action' ? undefined : name
   return {
     name: ownName(key, [table.name, ...key.columns], 'fkey', engine),
     onDelete: action(key.onDelete),
@@ -75,7 +73,8 @@ export function uniqueColumns(index: IndexDescription, engine: Engine): string[]
   const isPlain = ({ descending, prefix, collation }: IndexKeyDescription): boolean =>
     !descending && !prefix && !collation
   const columns = index.keys.flatMap((key) => (isPlain(key) && key.column) || [])
-  const isConstraint = index.constraint || (isMysql(engine) && index.unique)
+  const isConstraint =
+    index.constraint || (schemaToolsFor(engine).pull.uniqueIndexesAreConstraints && index.unique)
   return isConstraint && columns.length === index.keys.length ? columns : undefined
 }
 
@@ -122,18 +121,4 @@ export function indexCode(
     where: index.where && sqlCode(index.where, engine),
     with: parametersCode(index.with),
   })
-}
-
-/** Whether MySQL made it for a foreign key, as it will again. */
-export function isMadeForKey(
-  index: IndexDescription,
-  table: TableDescription,
-  engine: Engine,
-): boolean {
-  const columns = index.keys
-    .map((key) => (key.descending || key.prefix ? '' : key.column))
-    .join('\0')
-  const isOwn = (key: ForeignKeyDescription): boolean =>
-    key.name === index.name && key.columns.join('\0') === columns
-  return isMysql(engine) && !index.unique && table.foreignKeys.some(isOwn)
 }

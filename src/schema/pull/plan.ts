@@ -1,47 +1,14 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
+import type { LeaveOut, TypeChooser } from './rules.js'
 import { displayName, nameKey } from '../model/description.js'
-import type { Catalog, ColumnDescription, TableDescription } from '../model/description.js'
+import type { Catalog, TableDescription } from '../model/description.js'
 import type { Session } from '../../connect/api/session.js'
 import { DbError } from '../../errors.js'
 import { isDeclarable } from '../compare/index.js'
 import { exactType, type Setting } from './columns.js'
-import { findMisfits, mysqlType } from '../../engines/mysql/schema/pull/types.js'
-import { keysFor, Variables } from './names.js'
-import { PostgresTypes } from '../../engines/postgres/schema/pull/types.js'
-import { SqliteTypes } from '../../engines/sqlite/schema/pull/types.js'
-import type { Plan, Plans } from './tables.js'
+import { keysFor, type Variables } from './names.js'
+import type { Plan } from './tables.js'
 import type { Typed } from './typed.js'
-
-/** What one engine's columns are declared as. */
-interface TypeChooser {
-  of(column: ColumnDescription, table: TableDescription): Typed
-  holdsNull?(column: ColumnDescription): boolean
-}
-
-async function chooserFor(
-  session: Session,
-  { engine }: Catalog,
-  tables: readonly TableDescription[],
-  named: PostgresTypes,
-): Promise<TypeChooser> {
-  if (engine === 'postgres') return { of: ({ type }) => named.of(type) }
-  if (engine === 'sqlite') return SqliteTypes.read(session, tables)
-  const misfits = await findMisfits(session, tables)
-  return { of: (column, table) => mysqlType(column, table, misfits.has(column)) }
-}
-
-/** A table is `portable` where sqlkeel made it, or where that adds nothing to its DDL. */
-function settingOf(
-  table: TableDescription,
-  { engine }: Catalog,
-  trials: Setting['trials'],
-): Setting {
-  const { columns, strict } = table
-  const isPortable =
-    engine === 'postgres'
-      ? !columns.some(({ generated }) => generated?.virtual)
-      : engine === 'sqlite' && columns.some(({ typeCheck }) => typeCheck !== undefined)
-  return { engine, trials, strict, portable: isPortable ? undefined : false }
-}
 
 /** A partition needs no columns of its own, unless a constraint names them. */
 function needsColumns(table: TableDescription, referenced: ReadonlySet<string>): boolean {
@@ -58,19 +25,20 @@ function needsColumns(table: TableDescription, referenced: ReadonlySet<string>):
 export async function planTables(
   session: Session,
   catalog: Catalog,
-  leaveOut: Plans['leaveOut'],
-): Promise<{ plans: Plan[]; named: PostgresTypes }> {
+  variables: Variables,
+  leaveOut: LeaveOut,
+): Promise<{ plans: Plan[]; named: TypeChooser['named'] }> {
+  const { engine } = catalog
+  const rules = schemaToolsFor(engine).pull
   const tables = catalog.tables.filter(
     (table) => isDeclarable(table) && table.kind !== 'foreign table',
   )
-  const variables = new Variables()
-  const named = new PostgresTypes(catalog.types, variables)
   // Tables get the plain names, before the types that they use.
   const claimed = tables.map((table) => ({
     table,
     variable: variables.claim(displayName(table), table.kind === 'table' ? 'Table' : 'View'),
   }))
-  const chooser = await chooserFor(session, catalog, tables, named)
+  const chooser = await rules.chooseTypes(session, tables, { catalog, variables })
   const referenced = new Set(
     tables.flatMap(({ foreignKeys }) => foreignKeys.map(({ target }) => nameKey(target))),
   )
@@ -104,7 +72,13 @@ export async function planTables(
   }
 
   const plans = claimed.map(({ table, variable }): Plan => {
-    const setting = settingOf(table, catalog, trials)
+    const setting = {
+      engine,
+      rules,
+      trials,
+      strict: table.strict,
+      portable: rules.isPortable(table) ? undefined : false,
+    }
     const hasParent = table.partitionOf && declared.has(nameKey(table.partitionOf.table))
     const types =
       !hasParent || needsColumns(table, referenced)
@@ -123,5 +97,5 @@ export async function planTables(
       ),
     }
   })
-  return { plans, named }
+  return { plans, named: chooser.named }
 }

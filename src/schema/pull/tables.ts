@@ -1,3 +1,4 @@
+import type { LeaveOut, PullRules } from './rules.js'
 import { snakeCase } from '../declare/snake-case.js'
 import { displayName, nameKey } from '../model/description.js'
 import type {
@@ -5,7 +6,6 @@ import type {
   ConstraintDescription,
   ForeignKeyDescription,
   IndexDescription,
-  ObjectName,
   TableDescription,
 } from '../model/description.js'
 import type { Engine } from '../../engines/driver.js'
@@ -24,7 +24,6 @@ import { withFill, type Setting } from './columns.js'
 import {
   columnList,
   indexCode,
-  isMadeForKey,
   ownName,
   parametersCode,
   referenceOptions,
@@ -49,10 +48,8 @@ export interface Plan {
 export interface Plans {
   readonly engine: Engine
   readonly byName: ReadonlyMap<string, Plan>
-  leaveOut(kind: string, name: string, table: ObjectName, reason: string): void
+  readonly leaveOut: LeaveOut
 }
-
-const MYSQL_METHODS = [undefined, 'fulltext', 'spatial', 'hash']
 
 const isOwn = ({ inherited }: ConstraintDescription): boolean => !inherited
 
@@ -64,6 +61,7 @@ export class TableWriter {
   readonly #plans: Plans
   readonly #table: TableDescription
   readonly #engine: Engine
+  readonly #rules: PullRules
   /** Those that have not yet been written on a column. */
   readonly #indexes: Set<IndexDescription>
   readonly #foreignKeys: Set<ForeignKeyDescription>
@@ -74,6 +72,7 @@ export class TableWriter {
     this.#plans = plans
     this.#table = table
     this.#engine = plans.engine
+    this.#rules = plan.setting.rules
     const indexes = table.indexes.filter(
       (index) => isOwn(index) && this.#keeps('index', index, this.#indexProblem(index)),
     )
@@ -84,10 +83,11 @@ export class TableWriter {
       ),
     )
     const kept = { ...table, foreignKeys: [...this.#foreignKeys] }
-    this.#indexes = new Set(indexes.filter((index) => !isMadeForKey(index, kept, this.#engine)))
+    this.#indexes = new Set(indexes.filter((index) => !this.#rules.isMadeForKey?.(index, kept)))
   }
 
-  #keeps(kind: string, { name }: ConstraintDescription, problem: string | undefined): boolean {
+  #keeps(kind: string, { name, notValid }: ConstraintDescription, problem?: string): boolean {
+    if (notValid) problem ??= 'it is NOT VALID: run VALIDATE CONSTRAINT, and pull again'
     if (problem) this.#plans.leaveOut(kind, name ?? '', this.#table, problem)
     return !problem
   }
@@ -99,7 +99,7 @@ export class TableWriter {
 
   #indexProblem(index: IndexDescription): string | undefined {
     if (index.invalid) return 'it is invalid: drop it, or rebuild it with REINDEX'
-    if (this.#engine !== 'postgres' && !MYSQL_METHODS.includes(index.method)) {
+    if (index.method && this.#rules.indexMethods?.includes(index.method) === false) {
       return `its method is ${index.method}`
     }
     return this.#lacks([...index.keys.flatMap(({ column }) => column ?? []), ...index.include])
@@ -173,7 +173,7 @@ export class TableWriter {
         )
       }
     }
-    if (comment !== undefined && (table.kind === 'table' || this.#engine === 'postgres')) {
+    if (comment !== undefined && (table.kind === 'table' || this.#rules.commentsOnViews)) {
       add('comment', comment)
     }
     return code
@@ -211,18 +211,19 @@ export class TableWriter {
         objectCode({ period: name, from: this.#own(from), to: this.#own(to) }),
       ),
     ]
-    // On SQLite, DDL gives this name to the first check that has none.
     const givenByDdl =
-      engine === 'sqlite' && this.#plan.setting.portable !== false && `${table.name}_check`
+      this.#plan.setting.portable !== false && this.#rules.usualName('check', table.name, [])
     const entries = [
       ...keys,
       // A partition must have its parent's checks before it can be attached.
-      ...table.checks.map(({ name, expression }) =>
-        objectCode({
-          check: sqlCode(expression, engine),
-          name: name === givenByDdl ? undefined : name,
-        }),
-      ),
+      ...table.checks
+        .filter((check) => this.#keeps('check', check))
+        .map(({ name, expression }) =>
+          objectCode({
+            check: sqlCode(expression, engine),
+            name: name === givenByDdl ? undefined : name,
+          }),
+        ),
       ...(table.exclusions ?? [])
         .filter(isOwn)
         .map(({ name, definition }) => objectCode({ exclude: sqlCode(definition, engine), name })),
@@ -244,7 +245,7 @@ export class TableWriter {
       casing,
       portable: table.kind === 'table' ? this.#plan.setting.portable : undefined,
       collation: table.collation,
-      engine: table.engine === 'InnoDB' ? undefined : table.engine,
+      engine: table.engine === this.#rules.usualStorageEngine ? undefined : table.engine,
       strict: table.strict || undefined,
       withoutRowid: table.withoutRowid || undefined,
       unlogged: table.unlogged || undefined,

@@ -1,7 +1,9 @@
+import { schemaToolsFor } from '../../engines/schema-tools.js'
+import { itemsOf, textOf, treesOf } from '../../sql/brackets.js'
+import { namesIn } from '../inspect/syntax.js'
+import type { CompareRules } from './rules.js'
 import { dialectFor } from '../../builder/dialects/index.js'
-import { plainText } from '../../engines/mysql/dialect/literals.js'
 import type { ColumnDescription } from '../model/description.js'
-import { itemsOf, namesIn, piecesOf, rewrite, textOf, valueOf } from '../inspect/syntax.js'
 import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
@@ -19,46 +21,12 @@ export interface Scope {
   readonly columns: readonly Pick<ColumnDescription, 'name' | 'type'>[]
 }
 
-const NO_COLUMNS: Scope = { name: '', columns: [] }
-const ARRAY_ROWS = { rowMode: 'array' } as const
-const REWRITTEN_QUERY = 1003
-
-/** MySQL shows a string's character set only if it was named, and shows `?` for some characters. */
-function withPlainStrings(sql: string, engine: Engine): string {
-  const text = sql.replace(/_utf8mb4 (x'5c'|0x5c\b)/gi, "'\\\\'")
-  return rewrite(text, engine, (piece, at, siblings) => {
-    if (/^_UTF8/.test(piece.text) && siblings[at + 1]?.kind === 'string') return ''
-    if (piece.kind !== 'string') return undefined
-    if (siblings[at - 1]?.text === 'ESCAPE') return plainText(valueOf(text, piece, engine))
-    const escape = (character: string): string => `~${character.charCodeAt(0)}~`
-    return `'${valueOf(text, piece, engine).replace(/[^ -}]|['\\]/g, escape)}'`
-  })
-}
-
-async function explainOnMysql(tx: Session, select: string, engine: Engine): Promise<string> {
-  const style = engine === 'mysql' ? 'FORMAT=TRADITIONAL' : 'EXTENDED'
-  await tx.execute(`EXPLAIN ${style} ${withPlainStrings(select, engine)}`, [])
-  const notes = await tx.all('SHOW WARNINGS', [], ARRAY_ROWS)
-  const note = notes.find(([, code]) => Number(code) === REWRITTEN_QUERY)
-  if (!note) throw new DbError('UNSUPPORTED', 'EXPLAIN gave no note, as when sql_notes is off')
-  return String(note[2]).replace(/ AS `([^`]|``)*`/g, '')
-}
-
-async function explain(tx: Session, select: string, engine: Engine): Promise<string> {
-  if (engine === 'postgres') {
-    return (await tx.all(`EXPLAIN (VERBOSE, COSTS OFF) ${select}`, [], ARRAY_ROWS))
-      .filter(([line]) => !String(line).startsWith('Query Identifier'))
-      .join('\n')
-  }
-  if (engine !== 'sqlite') return explainOnMysql(tx, select, engine)
-  const program = await tx.all(`EXPLAIN ${select}`, [], ARRAY_ROWS)
-  // A program shows a blob only up to its first zero.
-  const blobs = select.toLowerCase().match(/\bx'[\da-f]*'/g) ?? []
-  return [...program.map((step) => step.slice(1, 7).join()), ...blobs].join('\n')
-}
+/** The scope of an expression that names no column. */
+export const NO_COLUMNS: Scope = { name: '', columns: [] }
 
 /** Tells whether two pieces of SQL mean the same. It asks the server only when their text differs. */
-export class Judge {
+export class Equivalence {
+  readonly #rules: CompareRules
   readonly engine: Engine
   readonly #session: Session
   readonly #plans = new Map<string, string | DbError>()
@@ -66,13 +34,14 @@ export class Judge {
   constructor(session: Session, engine: Engine) {
     this.#session = session
     this.engine = engine
+    this.#rules = schemaToolsFor(engine).compare
   }
 
   async #plan(select: string): Promise<string | DbError> {
     let plan = this.#plans.get(select)
     // In a savepoint, since the SQL may name what is not there yet.
     plan ??= await this.#session
-      .transaction((tx) => explain(tx, select, this.engine))
+      .transaction((tx) => this.#rules.explain(tx, select))
       .catch((error: unknown) => {
         const isRefusal =
           error instanceof DbError &&
@@ -92,15 +61,8 @@ export class Judge {
     const columns = scope.columns.filter(({ name }) => mentioned.has(name.toLowerCase()))
     if (columns.length === 0) return ''
     const alias = dialect.quote(mentioned.has(scope.name.toLowerCase()) ? scope.name : 'row')
-    const list = (write: (name: string, type: string) => string): string =>
-      columns.map(({ name, type }) => write(dialect.quote(name), type)).join(', ')
-    if (engine === 'postgres') {
-      return ` FROM json_to_record('{}') AS ${alias} (${list((name, type) => `${name} ${type}`)})`
-    }
-    if (engine === 'sqlite') {
-      return ` FROM (SELECT ${list((name) => `random() AS ${name}`)} LIMIT 1 OFFSET 1) AS ${alias}`
-    }
-    return ` FROM JSON_TABLE('[]', '$[*]' COLUMNS (${list((name) => `${name} TEXT PATH '$'`)})) AS ${alias}`
+    const quoted = columns.map(({ name, type }) => ({ name: dialect.quote(name), type }))
+    return ` FROM ${this.#rules.madeUpRow(alias, quoted)}`
   }
 
   /** Two selects. */
@@ -132,15 +94,8 @@ export class Judge {
   ): Promise<Verdict> {
     if (declared === undefined || found === undefined) return declared === found
     if (sameDefault(declared, found, type, this.engine)) return true
-    const stored = (sql: string): string =>
-      this.engine === 'postgres' ? `CAST((${sql}\n) AS ${type})` : sql
+    const stored = (sql: string): string => this.#rules.asStored?.(sql, type) ?? sql
     return this.expressions(stored(declared), stored(found), scope)
-  }
-
-  /** Two names of PostgreSQL's types. One that does not exist is unlike any other. */
-  async types(declared: string, found: string): Promise<boolean> {
-    if (this.engine !== 'postgres') return false
-    return (await this.expressions(`NULL::${declared}`, `NULL::${found}`, NO_COLUMNS)) === true
   }
 
   /**
@@ -155,11 +110,11 @@ export class Judge {
   ): Promise<Verdict> {
     const { engine } = this
     const [wanted, actual] = [declared, found].map((sql) => {
-      const pieces = piecesOf(sql, engine)
-      const items = pieces.flatMap(({ inner }) => itemsOf(inner))
+      const trees = treesOf(sql, dialectFor(engine).lexical)
+      const items = trees.flatMap(({ inner }) => itemsOf(inner))
       const cuts = items.map((item) => item.findIndex(({ text }) => text === 'WITH'))
-      const words = pieces.map((piece) =>
-        piece.inner ? itemsOf(piece.inner).length : textOf(sql, [piece]),
+      const words = trees.map((tree) =>
+        tree.inner ? itemsOf(tree.inner).length : textOf(sql, [tree]),
       )
       const operators = items.map((item, at) =>
         cuts[at] === -1 ? '' : textOf(sql, item.slice(cuts[at])),
@@ -181,10 +136,10 @@ export class Judge {
 /** The first verdict on `items` that is not "alike". */
 export async function every<Item>(
   items: readonly Item[],
-  judge: (item: Item, at: number) => Verdict | Promise<Verdict>,
+  verdictOn: (item: Item, at: number) => Verdict | Promise<Verdict>,
 ): Promise<Verdict> {
   for (const [at, item] of items.entries()) {
-    const verdict = await judge(item, at)
+    const verdict = await verdictOn(item, at)
     if (verdict !== true) return verdict
   }
   return true

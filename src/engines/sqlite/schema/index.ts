@@ -1,0 +1,19 @@
+import type { SchemaTools } from '../../schema-tools.js'
+import { sqliteCompare } from './compare/index.js'
+import { readSqlite } from './inspect/index.js'
+import { planSqlite } from './plan/index.js'
+import { sqlitePull } from './pull/index.js'
+import { sqlite } from './run/index.js'
+
+/** SQLite's schema tools. */
+export const sqliteTools: SchemaTools = {
+  engine: 'sqlite',
+  product: 'SQLite',
+  inspect: readSqlite,
+  compare: sqliteCompare,
+  plan: (changes, plan, { before }) => planSqlite(changes, plan, before),
+  viewsFollowRenames: true,
+  escapeCarriageReturns: (literal) => `(${literal.replaceAll('\r', "' || char(13) || '")})`,
+  pull: sqlitePull,
+  run: sqlite,
+}
