@@ -1,5 +1,6 @@
 import type { ColumnType, PlainKind, TypeDetails, TypeName } from '../../codecs/column-type.js'
 import type { Interval } from '../../codecs/interval.js'
+import { isPlainObject } from '../../codecs/json.js'
 import type { Range } from '../../codecs/range.js'
 import { DbError } from '../../errors.js'
 import { type Column, declaredType, type Expr } from '../../builder/expressions/expr.js'
@@ -60,6 +61,49 @@ function plain<Value>(kind: PlainKind, details: TypeDetails = {}): NewColumn<Val
   return define(type)
 }
 
+/** The makers whose options are optional, as callbacks of `map` and the like. */
+export interface CallbackMakers {
+  readonly tinyint: () => NewColumn<number>
+  readonly smallint: () => NewColumn<number>
+  readonly mediumint: () => NewColumn<number>
+  readonly integer: () => NewColumn<number>
+  readonly bigint: () => NewColumn<bigint>
+  readonly text: () => NewColumn<string>
+  readonly bytes: () => NewColumn<Uint8Array>
+  readonly json: <Value = unknown>() => NewColumn<Value>
+  readonly time: () => NewColumn<string>
+  readonly timestamp: () => NewColumn<Date>
+}
+
+const MAKER_OPTIONS: Readonly<Record<keyof CallbackMakers, readonly string[]>> = {
+  tinyint: ['unsigned'],
+  smallint: ['unsigned'],
+  mediumint: ['unsigned'],
+  integer: ['unsigned'],
+  bigint: ['unsigned'],
+  text: ['size'],
+  bytes: ['size'],
+  json: ['binary'],
+  time: ['precision'],
+  timestamp: ['precision', 'zone', 'storedAs'],
+}
+
+/**
+ * Lets those makers be callbacks. A callback gets an element and its index, and the element counts
+ * as options only if it has no key but the maker's own.
+ */
+function withCallbacks<Makers extends object>(makers: Makers): Readonly<Makers> & CallbackMakers {
+  const wrapped = Object.entries(MAKER_OPTIONS).map(([name, known]) => {
+    const make = Reflect.get(makers, name) as (options?: unknown) => unknown
+    const areOptions = (value: unknown): boolean =>
+      isPlainObject(value) && Object.keys(value as object).every((key) => known.includes(key))
+    const maker = (...args: unknown[]): unknown =>
+      args.length < 2 || areOptions(args[0]) ? make(args[0]) : make()
+    return [name, maker]
+  })
+  return Object.freeze({ ...makers, ...(Object.fromEntries(wrapped) as CallbackMakers) })
+}
+
 // A part of a type cannot hold constraints, and dropping one unseen would lose a guarantee.
 function partType(
   caller: string,
@@ -89,7 +133,7 @@ function typeName(
  *
  * @example `col.varchar(100).notNull().unique()`
  */
-export const col = Object.freeze({
+export const col = withCallbacks({
   /** An 8-bit integer, read as a number. With `options.unsigned`, from 0 to 255. */
   tinyint: (options: IntegerOptions = {}): NewColumn<number> =>
     plain('smallint', { bits: 8, ...integerDetails('col.tinyint()', options) }),
