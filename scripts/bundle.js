@@ -80,6 +80,22 @@ const inlineGenericPool = {
   },
 }
 
+/**
+ * Leaves each `require-NAME.cts` a CommonJS file of its own. It requires a driver only when it is
+ * called, which is the one form of lazy, synchronous loading that Node and all bundlers follow.
+ */
+const keepLazyRequires = {
+  name: 'keep-lazy-requires',
+  setup(build) {
+    build.onResolve({ filter: /\/require-\w+\.cjs$/ }, async ({ path: file, resolveDir }) => {
+      const source = fs.readFileSync(path.join(resolveDir, file.replace(/cjs$/, 'cts')), 'utf8')
+      const { code } = await esbuild.transform(source, { loader: 'ts' })
+      for (const folder of ['esm', 'cjs']) write(`${folder}/${path.basename(file)}`, code)
+      return { path: `./${path.basename(file)}`, external: true }
+    })
+  },
+}
+
 for (const folder of ['esm', 'cjs']) {
   fs.rmSync(path.join(DIST, folder), { recursive: true, force: true })
 }
@@ -105,7 +121,7 @@ const { outputFiles } = await esbuild.build({
   platform: 'node',
   target: 'es2023',
   write: false,
-  plugins: [inlineGenericPool],
+  plugins: [inlineGenericPool, keepLazyRequires],
 })
 const withSharedState = stateSharer(outputFiles.map(({ text }) => text))
 for (const { path: file, text } of outputFiles) {

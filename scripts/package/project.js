@@ -62,7 +62,7 @@ export function pack(repository) {
   fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(repository, 'node_modules'))
   const [{ filename, files }] = JSON.parse(run(repository, ['npm', 'pack', '--json', '--silent']))
   const wanted =
-    /^(dist\/(esm|cjs)\/.*\.(js|d\.ts)|(dist\/cjs\/)?package\.json|dist\/THIRD-PARTY\.md|README\.md|LICENSE)$/
+    /^(dist\/(esm|cjs)\/.*\.(c?js|d\.ts)|(dist\/cjs\/)?package\.json|dist\/THIRD-PARTY\.md|README\.md|LICENSE)$/
   const strays = files.map((file) => file.path).filter((file) => !wanted.test(file))
   assert.deepEqual(strays, [], 'The tarball holds files that users do not need.')
   return path.join(repository, filename)

@@ -6,10 +6,10 @@ import type { QueryEvent, QueryWrapper } from './events.js'
 import type { Session } from './session.js'
 
 /**
- * A URL, or an app's own `pg` or `mysql2` pool. `undefined` is refused at run time, so that
- * `process.env.DATABASE_URL` can be passed as it is and gets a clear error when it is unset.
+ * A URL, an app's own `pg` or `mysql2` pool, or its PGlite instance. `undefined` is refused at run
+ * time, so that `process.env.DATABASE_URL` can be passed as it is and gets a clear error when it is unset.
  */
-export type ConnectTarget = string | URL | undefined | { readonly pool: object }
+export type ConnectTarget = string | URL | undefined | { readonly pool: object } | { readonly pglite: object }
 
 /** The size and timing of the pool. For every duration, 0 or `Infinity` means off. */
 export interface PoolOptions {

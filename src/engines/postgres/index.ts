@@ -23,5 +23,16 @@ const server: DriverDefinition = {
   load: () => import('./driver/index.js'),
 }
 
-/** PostgreSQL. */
-export const postgres: EngineDefinition = { sql: postgresSql, drivers: [server] }
+const pglite: DriverDefinition = {
+  schemes: ['pglite'],
+  embedded: true,
+  adopts: {
+    key: 'pglite',
+    recognises: (instance) =>
+      typeof Reflect.get(instance, '_runExclusiveTransaction') === 'function',
+  },
+  load: () => import('./driver/pglite/index.js'),
+}
+
+/** PostgreSQL, as a server or in this process. */
+export const postgres: EngineDefinition = { sql: postgresSql, drivers: [server, pglite] }

@@ -2,18 +2,21 @@ import type pg from 'pg'
 import { DbError, messageOf } from '../../../errors.js'
 import { ignore } from '../../../timing.js'
 import type { Connection, Driver } from '../../driver.js'
-import { openConnection, type Terms } from './open-connection.js'
-import { isSettled, type PgLink } from './protocol/pg-link.js'
+import { openConnection } from './open-connection.js'
+import { backendOf, isSettled } from './pg-client.js'
+import type { Backend } from './protocol/link.js'
+import type { SharedSetup } from './shared-setup.js'
 
 /** Borrows the clients of an app's `pg-pool`, and leaves nothing on them or on their sessions. */
 export class AdoptedDriver implements Driver {
   readonly connections = 'adopted'
   readonly #pool: pg.Pool
-  readonly #terms: Terms
+  readonly #setup: SharedSetup
+  readonly #backends = new WeakMap<pg.Client, Backend>()
 
-  constructor(pool: pg.Pool, terms: Terms) {
+  constructor(pool: pg.Pool, setup: SharedSetup) {
     this.#pool = pool
-    this.#terms = { ...terms, known: new WeakMap() }
+    this.#setup = { ...setup, known: new WeakMap() }
   }
 
   get max(): number | undefined {
@@ -36,11 +39,10 @@ export class AdoptedDriver implements Driver {
       if (status === 'T' || status === 'E') {
         throw new Error('the app gave a client back inside a transaction, so it was discarded')
       }
-      const release = (intact: boolean, link: PgLink): void => {
-        link.detach()
-        giveBack?.(!intact)
-      }
-      return await openConnection({ client, role: 'any', release, onBroken }, this.#terms)
+      const backend = this.#backends.get(client) ?? backendOf(client)
+      this.#backends.set(client, backend)
+      const release = (intact: boolean): void => giveBack?.(!intact)
+      return await openConnection({ backend, role: 'any', release, onBroken }, this.#setup)
     } catch (cause) {
       giveBack?.(true)
       const message = `Cannot borrow from the adopted pool: ${messageOf(cause)}`

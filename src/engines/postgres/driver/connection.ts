@@ -1,4 +1,3 @@
-import type { ConnectionOptions } from 'node:tls'
 import { dialectFor } from '../../../builder/dialects/index.js'
 import type { Statement } from '../../../builder/tree/statement.js'
 import type { RowReader } from '../../../codecs/rows/row-shape.js'
@@ -17,8 +16,6 @@ import type {
   TransactionMode,
 } from '../../driver.js'
 import { PostgresBulkWriter } from './bulk/writer.js'
-import { sendCancelRequest } from './protocol/cancel.js'
-import type { Host } from './login/config.js'
 import { copyFrom, copyTo } from './bulk/copy.js'
 import { openCursor } from './statements/cursor.js'
 import { notificationsOf } from './notifications.js'
@@ -33,9 +30,7 @@ const IN_BLOCK = { inBlock: true }
 
 /** Where a connection's client came from, and goes back to. */
 export interface Origin {
-  readonly host: Host
-  /** How its socket was secured, where that was not left to `pg`. */
-  readonly tls: ConnectionOptions | undefined
+  readonly host: Pick<ServerInfo, 'host' | 'port'>
   /** The session is the app's, so how it began is not known. */
   readonly adopted: boolean
   /** Ends the client or gives it back. Without `intact` it must never be used again. */
@@ -160,9 +155,7 @@ export class PostgresConnection implements Connection {
     const { wire } = this.#session
     this.#session.cancels++
     this.#session.onCancel?.()
-    if (wire.idle) return
-    const target = wire.link.cancelTarget(this.#origin.tls)
-    if (target !== undefined && (await sendCancelRequest(target))) return
+    if (wire.idle || (await wire.link.cancel())) return
     const message = 'The connection was closed, because a cancel could not be confirmed.'
     wire.fail(new DbError('CONNECTION_LOST', message))
   }

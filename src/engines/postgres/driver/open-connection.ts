@@ -1,62 +1,49 @@
-import type { ConnectionOptions } from 'node:tls'
-import type pg from 'pg'
-import { DbError, type DbWarning } from '../../../errors.js'
+import { DbError } from '../../../errors.js'
 import { soon } from '../../../timing.js'
 import type { WantedRole } from './login/config.js'
 import { PostgresConnection } from './connection.js'
-import { announcedProcessId, attach, type PgLink } from './protocol/pg-link.js'
+import type { Backend } from './protocol/link.js'
+import type { SharedSetup } from './shared-setup.js'
 import { PreparedStatements } from './statements/prepared.js'
 import type { ServerError } from './protocol/replies.js'
 import { askFacts, type ServerFacts } from './login/server-facts.js'
-import { PgSession, type SessionSettings } from './statements/session.js'
+import { PgSession } from './statements/session.js'
 import { ANY_TIMEOUT_MS, Wire, type WireListener } from './protocol/wire.js'
 
-/** What a driver lays down for each of its connections. */
-export interface Terms {
-  readonly settings: SessionSettings
-  readonly warn: (warning: DbWarning) => void
-  readonly onNotice: (notice: ServerError) => void
-  /** Set for an adopted pool: what is known of each client from its earlier loans. */
-  readonly known?: WeakMap<pg.Client, { facts: ServerFacts; statements: PreparedStatements }>
-}
-
-/** One connected client, and what to do when it ends. */
+/** One backend, and what to do when our use of it ends. */
 export interface Loan {
-  readonly client: pg.Client
-  /** How its socket was secured, where that was not left to `pg`. */
-  readonly tls?: ConnectionOptions | undefined
+  readonly backend: Backend
   /** A server that does not have this role, or loses it, is dropped. */
   readonly role: WantedRole
-  /** Called once. Unless `intact`, the socket is already cut. */
-  release(intact: boolean, link: PgLink): Promise<void> | void
+  /** Called once, when the link has been closed or, unless `intact`, cut. */
+  release(intact: boolean): Promise<void> | void
   onBroken(): void
   onRoleLost?(): void
 }
 
 type Role = Pick<ServerFacts, 'standby' | 'readOnlyByDefault'>
 
-/** Takes over the client. On failure it has been released. */
-export async function openConnection(loan: Loan, terms: Terms): Promise<PostgresConnection> {
-  const { client } = loan
-  const watcher = new Watcher(loan, terms)
+/** Takes over the backend. On failure it has been released. */
+export async function openConnection(loan: Loan, setup: SharedSetup): Promise<PostgresConnection> {
+  const { backend } = loan
+  const watcher = new Watcher(loan, setup)
   const { wire } = watcher
   try {
-    const known = terms.known?.get(client) ?? {
-      facts: await askFacts(wire, announcedProcessId(client)),
+    const known = setup.known?.get(backend) ?? {
+      facts: await askFacts(wire, backend.processId),
       statements: new PreparedStatements(),
     }
-    terms.known?.set(client, known)
+    setup.known?.set(backend, known)
     if (wire.broken !== undefined) throw wire.broken
     if (!fits(loan.role, known.facts)) throw new Error(`it is not ${loan.role}`)
     watcher.role = known.facts
     // The app may have set a limit on its client since the facts were asked.
-    wire.statementTimeoutMs = terms.known ? ANY_TIMEOUT_MS : known.facts.statementTimeoutMs
+    wire.statementTimeoutMs = setup.known ? ANY_TIMEOUT_MS : known.facts.statementTimeoutMs
     return new PostgresConnection(
-      new PgSession(wire, terms.settings, known.facts, known.statements),
+      new PgSession(wire, setup.settings, known.facts, known.statements),
       {
-        host: { host: client.host, port: client.port },
-        tls: loan.tls,
-        adopted: terms.known !== undefined,
+        host: { host: backend.host, port: backend.port },
+        adopted: setup.known !== undefined,
         release: (intact) => watcher.release(intact),
         receive: (receiver) => (watcher.receiver = receiver),
       },
@@ -74,22 +61,23 @@ class Watcher implements WireListener {
   role: Role | undefined
   receiver: ((channel: string, payload: string) => void) | undefined
   readonly #loan: Loan
-  readonly #terms: Terms
+  readonly #setup: SharedSetup
   #released: Promise<void> | undefined
 
-  constructor(loan: Loan, terms: Terms) {
+  constructor(loan: Loan, setup: SharedSetup) {
     this.#loan = loan
-    this.#terms = terms
-    this.wire = new Wire((receiver) => attach(loan.client, receiver, terms.warn), this)
+    this.#setup = setup
+    this.wire = new Wire((receiver) => loan.backend.attach(receiver, setup.warn), this)
   }
 
   release(intact: boolean): Promise<void> {
     if (this.#released === undefined) {
       const { link } = this.wire
       // A client that has listened for us would go on hearing our channels.
-      const clean = intact && !(this.#terms.known && this.receiver)
+      const clean = intact && !(this.#setup.known && this.receiver)
       if (!clean) link.destroy()
-      this.#released = Promise.resolve(this.#loan.release(clean, link))
+      const release = (): Promise<void> | void => this.#loan.release(clean)
+      this.#released = link.close()?.then(release) ?? Promise.resolve(release())
     }
     return this.#released
   }
@@ -107,7 +95,7 @@ class Watcher implements WireListener {
       this.role = { ...this.role, readOnlyByDefault: on }
     }
     // A promoted replica no longer refuses writes by itself.
-    const promoted = this.#terms.settings.readOnly && wasStandby && !this.role.standby
+    const promoted = this.#setup.settings.readOnly && wasStandby && !this.role.standby
     if (!promoted && fits(this.#loan.role, this.role)) return
     const message = 'The connection was closed, because its server has changed its role.'
     this.wire.retire(new DbError('CONNECTION_LOST', message))
@@ -121,7 +109,7 @@ class Watcher implements WireListener {
   }
 
   onNotice(notice: ServerError): void {
-    soon(() => this.#terms.onNotice(notice))
+    soon(() => this.#setup.onNotice(notice))
   }
 
   onBroken(): void {

@@ -1,19 +1,18 @@
 import { TLSSocket } from 'node:tls'
-import type pg from 'pg'
 import { DbError } from '../../../errors.js'
-import { clearTimeout, ignore, now, setTimeout, withDeadline } from '../../../timing.js'
+import { clearTimeout, now, setTimeout, withDeadline } from '../../../timing.js'
 import { connectFailed, passwordFor } from '../../shared/dialing.js'
 import type { Connection, Driver, DriverSettings, Location } from '../../driver.js'
 import { planTls, type TlsAttempt } from '../../shared/tls.js'
 import type { Host, PostgresConfig, WantedRole } from './login/config.js'
 import type { PostgresConnection } from './connection.js'
 import { logIn } from './login/log-in.js'
-import { openConnection, type Loan, type Terms } from './open-connection.js'
-import type { PgLink } from './protocol/pg-link.js'
+import { openConnection } from './open-connection.js'
+import type { Backend } from './protocol/link.js'
+import type { SharedSetup } from './shared-setup.js'
 import { endpointOf, openSocket } from './protocol/socket.js'
 
 const NO_TLS: TlsAttempt = { mode: 'off' }
-const CLOSE_TIMEOUT_MS = 1000
 /** How long a server that offered no TLS, where it is optional, is not asked for it again. */
 const NO_TLS_REMEMBERED_MS = 10_000
 /** How long a host may stay silent before the next of the list is tried beside it. */
@@ -30,7 +29,7 @@ interface Order {
 export class OwnedDriver implements Driver {
   readonly connections = 'owned'
   readonly #config: PostgresConfig
-  readonly #terms: Terms
+  readonly #setup: SharedSetup
   readonly #password: () => Promise<string | undefined>
   readonly #timeoutMs: number
   readonly #tlsFor: (host: Host) => TlsAttempt
@@ -39,9 +38,14 @@ export class OwnedDriver implements Driver {
   readonly #checking = new Set<Host>()
   #lastGood: Host | undefined
 
-  constructor(location: Location, settings: DriverSettings, config: PostgresConfig, terms: Terms) {
+  constructor(
+    location: Location,
+    settings: DriverSettings,
+    config: PostgresConfig,
+    setup: SharedSetup,
+  ) {
     this.#config = config
-    this.#terms = terms
+    this.#setup = setup
     this.#password = () => passwordFor(location, settings)
     this.#timeoutMs = settings.connectTimeoutMs
     this.#tlsFor = planTls(location, settings.ssl, 'postgres')
@@ -62,7 +66,7 @@ export class OwnedDriver implements Driver {
     }
     throw connectFailed(
       [...failures].map(([host, cause]) => ({ ...host, cause })),
-      this.#terms.settings.named ? withCure : undefined,
+      this.#setup.settings.named ? withCure : undefined,
     )
   }
 
@@ -142,16 +146,15 @@ export class OwnedDriver implements Driver {
       signal.addEventListener('abort', () => reject(signal.reason as Error))
     })
     const open = async (): Promise<Connection> => {
-      const { client, tls } = await this.#logIn(host, password, signal)
+      const { backend } = await this.#logIn(host, password, signal)
       let connection: PostgresConnection | undefined = undefined
-      const release = (intact: boolean, link: PgLink): Promise<void> | undefined => {
+      const release = (): void => {
         if (connection !== undefined) this.#open.delete(connection)
-        return intact ? sayGoodbye(client, link) : undefined
       }
       const onRoleLost = (): void => void this.#checkRoles(host)
       connection = await openConnection(
-        { client, tls, role, release, onBroken, onRoleLost },
-        this.#terms,
+        { backend, role, release, onBroken, onRoleLost },
+        this.#setup,
       )
       this.#open.set(connection, host)
       return connection
@@ -163,14 +166,14 @@ export class OwnedDriver implements Driver {
     host: Host,
     password: string | undefined,
     signal: AbortSignal,
-  ): Promise<Pick<Loan, 'client' | 'tls'>> {
+  ): Promise<{ backend: Backend; isSecure: boolean }> {
     const config = this.#config
-    const dial = async (tls: TlsAttempt): Promise<Pick<Loan, 'client' | 'tls'>> => {
+    const dial = async (tls: TlsAttempt): Promise<{ backend: Backend; isSecure: boolean }> => {
       const socket = await openSocket(endpointOf(host), tls, config.directTls, signal)
-      const { onNotice } = this.#terms
-      const client = await logIn(socket, { config, host, password, onNotice })
+      const { onNotice } = this.#setup
       const isSecure = tls.mode !== 'off' && socket instanceof TLSSocket
-      return { client, tls: isSecure ? tls.options : undefined }
+      const login = { config, host, password, onNotice, tls: isSecure ? tls.options : undefined }
+      return { backend: await logIn(socket, login), isSecure }
     }
     const tls = this.#tlsFor(host)
     if (tls.mode !== 'prefer' || config.directTls) return dial(tls)
@@ -181,7 +184,7 @@ export class OwnedDriver implements Driver {
         if (knownPlain || (error as { code?: unknown }).code !== '28000') throw error
         return dial(NO_TLS).catch(() => Promise.reject(error as Error))
       })
-      if (!knownPlain && !opened.tls) this.#noTlsUntil.set(host, now() + NO_TLS_REMEMBERED_MS)
+      if (!knownPlain && !opened.isSecure) this.#noTlsUntil.set(host, now() + NO_TLS_REMEMBERED_MS)
       return opened
     } catch (error) {
       this.#noTlsUntil.delete(host)
@@ -198,10 +201,6 @@ export class OwnedDriver implements Driver {
     await Promise.allSettled(siblings.map(async ([other]) => other.ping()))
     this.#checking.delete(host)
   }
-}
-
-async function sayGoodbye(client: pg.Client, link: PgLink): Promise<void> {
-  await withDeadline(client.end().catch(ignore), CLOSE_TIMEOUT_MS, () => link.destroy())
 }
 
 function withCure(message: string): string {

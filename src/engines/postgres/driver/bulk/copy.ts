@@ -25,6 +25,12 @@ export async function copyFrom(
 ): Promise<number> {
   const { sql } = statement
   checkForm(sql, 'copyFrom', 'FROM STDIN')
+  if (!session.facts.takesCopyData) {
+    const message =
+      'COPY FROM STDIN would kill a PGlite behind a socket. Use executeMany, or open PGlite in ' +
+      "this process with connect('pglite:DIR')."
+    throw new DbError('UNSUPPORTED', message, { sql })
+  }
   const { wire, cancels } = session
   const exchange = session.open(false)
   let rowCount = 0
@@ -45,7 +51,7 @@ export async function copyFrom(
 
   let failure: { readonly thrown: unknown } | undefined
   try {
-    await new Promise((resolve) => (wake = resolve))
+    if (!wire.link.holdsInput) await new Promise((resolve) => (wake = resolve))
     while (!isHalted()) {
       const step = await new Promise<IteratorResult<unknown> | undefined>((resolve, reject) => {
         wake = resolve

@@ -1,7 +1,7 @@
 import type { BulkShape } from '../../../../builder/tree/statement.js'
-import type { TypeRegistry } from '../../codecs/index.js'
 import { tableName, type ColumnFacts, type TableFacts } from './table-facts.js'
 import type { StatementPlan } from '../statements/plan.js'
+import type { PgSession } from '../statements/session.js'
 import { quoteName } from '../protocol/quote.js'
 
 /** One statement that stands for many rows. */
@@ -31,11 +31,13 @@ export function chooseStrategy(
   shape: BulkShape,
   table: TableFacts,
   plan: StatementPlan,
-  types: TypeRegistry,
+  { settings: { types }, facts }: PgSession,
 ): Strategy | undefined {
   const { parameterTypes, fields } = plan.prepared
   if (parameterTypes.length === 0) return undefined
-  if (shape.kind === 'insert' && shape.conflict === undefined && fields.length === 0) {
+  const isPlainInsert =
+    shape.kind === 'insert' && shape.conflict === undefined && fields.length === 0
+  if (isPlainInsert && facts.takesCopyData) {
     const copy = copyStrategy(shape, table, parameterTypes)
     if (copy !== undefined) return copy
   }

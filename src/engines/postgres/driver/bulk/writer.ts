@@ -125,8 +125,7 @@ export class PostgresBulkWriter implements BulkWriter {
     else if (end >= MIN_ROWS_TO_INSPECT && statement.bulk && this.#choice === undefined) {
       session.checkNotCancelled(cancels)
       const table = await inspectTable(session, statement.bulk.table)
-      const { types } = session.settings
-      this.#choice = { strategy: table && chooseStrategy(statement.bulk, table, plan, types) }
+      this.#choice = { strategy: table && chooseStrategy(statement.bulk, table, plan, session) }
     }
     session.checkNotCancelled(cancels)
 

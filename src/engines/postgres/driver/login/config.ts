@@ -1,4 +1,3 @@
-import type pg from 'pg'
 import { DbError } from '../../../../errors.js'
 import type { DriverSettings, Location } from '../../../driver.js'
 import { isTlsParameter } from '../../../shared/tls-parameters.js'
@@ -23,11 +22,13 @@ export interface PostgresConfig {
   readonly hosts: readonly Host[]
   readonly role: WantedRole
   readonly shuffleHosts: boolean
-  readonly needsChannelBinding: boolean
+  readonly channelBinding: 'disable' | 'prefer' | 'require'
+  /** The idle time before TCP keep-alive probes; `undefined` for none. */
+  readonly keepAliveMs: number | undefined
   /** TLS starts at once, without the request that servers before 17 need. */
   readonly directTls: boolean
-  /** For `pg.Client`, less the address, the password and TLS. */
-  readonly client: pg.ClientConfig
+  /** The parameters of the start-up message. Empty ones are not sent. */
+  readonly startup: Readonly<Record<string, string | undefined>>
   /** Set anew in each transaction, because a pooler takes none at start-up and keeps none. */
   readonly localSettings: ServerSettings
 }
@@ -86,24 +87,28 @@ export function readConfig(location: Location, settings: DriverSettings): Postgr
   }
   if (!settings.prepare) refuseSessionSettings(named)
   const atStartUp = settings.prepare ? [...named].map(([name, value]) => `-c${name}=${value}`) : []
-  const channelBinding = choose('channel_binding', ['disable', 'prefer', 'require'])
-  const client = {
-    user: location.user,
-    database: location.database,
+  const account = variable(process.platform === 'win32' ? 'USERNAME' : 'USER')
+  const user = location.user || (variable('PGUSER') ?? account)
+  const startup = {
+    user,
+    database: location.database || (variable('PGDATABASE') ?? user),
     application_name: read('application_name') ?? read('fallback_application_name'),
     options: [...rest, ...atStartUp].map((word) => word.replace(/[\\\s]/g, '\\$&')).join(' '),
-    keepAlive: choose('keepalives', ['1', '0']) === '1',
-    keepAliveInitialDelayMillis:
-      1000 * whole('keepalives_idle', read('keepalives_idle'), DEFAULT_KEEP_ALIVE_SECONDS),
-    enableChannelBinding: channelBinding !== 'disable',
+    client_encoding: 'UTF8',
   }
+  const keepAliveSeconds = whole(
+    'keepalives_idle',
+    read('keepalives_idle'),
+    DEFAULT_KEEP_ALIVE_SECONDS,
+  )
   return {
     hosts: readHosts(location),
     role: choose('target_session_attrs', ROLES),
     shuffleHosts: choose('load_balance_hosts', ['disable', 'random']) === 'random',
-    needsChannelBinding: channelBinding === 'require',
+    channelBinding: choose('channel_binding', ['disable', 'prefer', 'require']),
+    keepAliveMs: choose('keepalives', ['1', '0']) === '1' ? 1000 * keepAliveSeconds : undefined,
     directTls: choose('sslnegotiation', ['postgres', 'direct']) === 'direct',
-    client,
+    startup,
     localSettings: settings.prepare ? new Map() : named,
   }
 }

@@ -18,6 +18,8 @@ export interface ServerFacts {
   readonly statementTimeoutMs: number
   /** It has a synchronous standby, and would send no warning that a wait for it was cancelled. */
   readonly hidesCancelledWaits: boolean
+  /** False for PGlite behind a socket, which a COPY FROM STDIN kills: it cannot wait for input. */
+  readonly takesCopyData: boolean
 }
 
 const FACTS = `select pg_catalog.current_database(),
@@ -28,7 +30,8 @@ const FACTS = `select pg_catalog.current_database(),
     and pg_catalog.current_setting('extra_float_digits')::int > 0,
   extract(epoch from pg_catalog.current_setting('statement_timeout')::interval) * 1000,
   pg_catalog.current_setting('synchronous_standby_names', true) <> ''
-    and pg_catalog.current_setting('client_min_messages') = 'error'`
+    and pg_catalog.current_setting('client_min_messages') = 'error',
+  pg_catalog.version() ~ 'wasm32|emscripten'`
 
 // Other servers that speak the protocol may lack these functions, and a role may be denied them.
 const PROOFS = `select ${INCARNATION}, pg_catalog.pg_current_xact_id_if_assigned()`
@@ -45,7 +48,7 @@ export async function askFacts(
   const { error } = await wire.send(exchange)
   const [facts, proofs] = sink.rows
   if (facts === undefined) throw refusal(error!, FACTS, false)
-  const [database, processId, standby, readOnly, exactText, timeoutMs, hidesWaits] = facts
+  const [database, processId, standby, readOnly, exactText, timeoutMs, hidesWaits, isPglite] = facts
   return {
     database: database!,
     pooled: announcedProcessId !== undefined && Number(processId) !== announcedProcessId,
@@ -55,5 +58,6 @@ export async function askFacts(
     exactText: exactText === 't',
     statementTimeoutMs: Number(timeoutMs),
     hidesCancelledWaits: hidesWaits === 't',
+    takesCopyData: isPglite !== 't' || wire.link.holdsInput === true,
   }
 }

@@ -1,11 +1,20 @@
 import { once } from 'node:events'
+import type { NetConnectOpts } from 'node:net'
+import type { ConnectionOptions } from 'node:tls'
 import { clearTimeout, setTimeout } from '../../../../timing.js'
 import type { TlsAttempt } from '../../../shared/tls.js'
-import type { CancelTarget } from './pg-link.js'
 import { openSocket, startupPacket } from './socket.js'
 
 const CANCEL_REQUEST = 80877102
 const CANCEL_TIMEOUT_MS = 2000
+
+/** What a CancelRequest needs. */
+export interface CancelTarget {
+  readonly endpoint: NetConnectOpts
+  readonly tls: ConnectionOptions | undefined
+  readonly processId: number
+  readonly secretKey: number
+}
 
 /**
  * Sends a CancelRequest on a socket of its own. True once the server has hung up on it, which it

@@ -1,4 +1,5 @@
-import pg from 'pg'
+// The module that defines `pg.DatabaseError`, without the rest of pg.
+import { DatabaseError } from 'pg-protocol/dist/messages.js'
 
 /** The first byte of each message from the server that the driver acts on. */
 export const Reply = {
@@ -35,7 +36,7 @@ export interface Field {
 }
 
 /** An ErrorResponse, in the class that users of `pg` know. */
-export type ServerError = pg.DatabaseError
+export type ServerError = DatabaseError
 
 const ERROR_FIELDS: Readonly<Record<string, string>> = {
   S: 'severity',
@@ -67,7 +68,7 @@ export function readError(buffer: Buffer, start: number, end: number): ServerErr
     const key = ERROR_FIELDS[field.charAt(0)]
     if (key !== undefined) facts[key] = field.slice(1)
   }
-  return Object.assign(new pg.DatabaseError(facts.message ?? '', end - start, 'error'), facts)
+  return Object.assign(new DatabaseError(facts.message ?? '', end - start, 'error'), facts)
 }
 
 /** Reads a RowDescription. */

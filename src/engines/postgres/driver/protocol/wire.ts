@@ -4,7 +4,7 @@ import { now } from '../../../../timing.js'
 import { Exchange } from './exchange.js'
 import { Framer } from './framer.js'
 import { writeFlush, writeSync } from './messages.js'
-import type { PgLink, LinkReceiver } from './pg-link.js'
+import type { PgLink, LinkReceiver } from './link.js'
 import { HEADER_BYTES, readError, readStrings, Reply, type ServerError } from './replies.js'
 import { isFatal, markTimedOut } from './server-error.js'
 
@@ -162,7 +162,7 @@ export class Wire implements LinkReceiver {
         const notice = readError(buffer, start, end)
         if (exchange && notice.routine === 'SyncRepWaitForLSN') exchange.unconfirmed = true
         this.#listener.onNotice(notice)
-        return this.link.forward(buffer.subarray(start - HEADER_BYTES, end))
+        return this.link.forward?.(buffer.subarray(start - HEADER_BYTES, end))
       }
       case Reply.parameterStatus: {
         const [name = '', value = ''] = readStrings(buffer, start, end)
@@ -175,7 +175,7 @@ export class Wire implements LinkReceiver {
       case Reply.notification: {
         const [channel = '', payload = ''] = readStrings(buffer, start + 4, end)
         if (this.#listener.onNotification(channel, payload)) return
-        return this.link.forward(buffer.subarray(start - HEADER_BYTES, end))
+        return this.link.forward?.(buffer.subarray(start - HEADER_BYTES, end))
       }
       case Reply.copyIn:
       case Reply.copyOut:

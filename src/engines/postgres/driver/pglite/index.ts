@@ -1,0 +1,95 @@
+// PostgreSQL in this process, through PGlite. All but the link is the server driver's own code.
+import { existsSync, readdirSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { DbError, messageOf } from '../../../../errors.js'
+import { ignore } from '../../../../timing.js'
+import type { Connection, Driver, DriverSettings, Location } from '../../../driver.js'
+import { openConnection } from '../open-connection.js'
+import type { Backend } from '../protocol/link.js'
+import { sharedSetup, type SharedSetup } from '../shared-setup.js'
+import { lockFolder } from './folder-lock.js'
+import { type Pglite, PgliteLink } from './link.js'
+
+export { binaryForm } from '../../codecs/nested-value.js'
+
+const PACKAGE = '@electric-sql/pglite'
+const MEMORY = ':memory:'
+
+/** An instance that is ready, and what to do when our session on it has ended. */
+interface Opened {
+  readonly backend: Backend
+  finish?(): Promise<void>
+}
+
+/** A driver that starts PGlite in memory or in a folder, and closes it with the Connector. */
+export async function createDriver(location: Location, settings: DriverSettings): Promise<Driver> {
+  for (const name of location.parameters.keys()) {
+    settings.warn({
+      code: 'UNKNOWN_URL_PARAMETER',
+      message: `The URL parameter "${name}" is ignored. To set PGlite up, pass your own: connect({ pglite }).`,
+    })
+  }
+  const { PGlite } = await loadPackage()
+  const folder = location.database === MEMORY ? undefined : resolve(location.database!)
+  async function start(): Promise<Opened> {
+    if (folder && existsSync(folder) && !existsSync(join(folder, 'PG_VERSION'))) {
+      if (readdirSync(folder).length > 0) throw new Error(`${folder} holds files, and no database`)
+    }
+    const unlock = folder ? lockFolder(folder) : ignore
+    try {
+      const pglite = new PGlite(folder)
+      await pglite.waitReady
+      return { backend: backendOf(pglite), finish: () => pglite.close().catch(ignore).then(unlock) }
+    } catch (error) {
+      unlock()
+      throw error
+    }
+  }
+  const setup = sharedSetup(settings, settings.prepare, new Map())
+  return { connections: 'single', connect: oneAtATime(start, setup) }
+}
+
+/** A driver on the app's own instance. It prepares nothing by name there, and leaves it open. */
+export function adoptPool(instance: object, settings: DriverSettings): Driver {
+  const pglite = instance as Pglite
+  const backend = backendOf(pglite)
+  const setup = { ...sharedSetup(settings, false, new Map()), known: new WeakMap() }
+  const borrow = (): Promise<Opened> => pglite.waitReady.then(() => ({ backend }))
+  return { connections: 'adopted', max: 1, connect: oneAtATime(borrow, setup) }
+}
+
+function backendOf(pglite: Pglite): Backend {
+  const attach: Backend['attach'] = (receiver) => new PgliteLink(pglite, receiver)
+  return { host: undefined, port: undefined, processId: undefined, attach }
+}
+
+function oneAtATime(open: () => Promise<Opened>, setup: SharedSetup): Driver['connect'] {
+  let isOpen = false
+  return async (onBroken): Promise<Connection> => {
+    if (isOpen) {
+      throw new DbError('UNSUPPORTED', 'PGlite has one session, and this needs a second.')
+    }
+    isOpen = true
+    try {
+      const { backend, finish } = await open()
+      const release = async (): Promise<void> => {
+        isOpen = false
+        await finish?.()
+      }
+      return await openConnection({ backend, role: 'any', release, onBroken }, setup)
+    } catch (cause) {
+      isOpen = false
+      throw new DbError('CONNECT_FAILED', `Cannot open PGlite: ${messageOf(cause)}`, { cause })
+    }
+  }
+}
+
+async function loadPackage(): Promise<{ PGlite: new (folder?: string) => Pglite }> {
+  try {
+    // Bundlers must not follow this import: the package is optional, and finds its own files.
+    return await import(/* webpackIgnore: true */ /* @vite-ignore */ PACKAGE)
+  } catch (cause) {
+    const message = `A pglite: URL needs PGlite, which cannot be loaded. Run \`npm install ${PACKAGE}\`.`
+    throw new DbError('BAD_CONFIG', message, { cause })
+  }
+}
