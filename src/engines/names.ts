@@ -6,6 +6,11 @@ export type Engine = 'postgres' | 'mysql' | 'mariadb' | 'sqlite'
 /** The built-in dialects. `'sqlserver'` and `'oracle'` only compile: no Connector runs them. */
 export type DialectName = 'postgres' | 'mysql' | 'mariadb' | 'sqlite' | 'sqlserver' | 'oracle'
 
+/** An app's own instance of a database that runs in its process. */
+export interface AdoptedDatabase {
+  readonly pglite: object
+}
+
 const ENTRIES: readonly (readonly [names: RegExp, entry: string])[] = [
   [/^(postgres(ql)?|pglite)$/, "'sqlkeel/postgres' or 'sqlkeel'"],
   [/^(mysql2?|mariadb)$/, "'sqlkeel/mysql' or 'sqlkeel'"],

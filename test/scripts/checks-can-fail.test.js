@@ -35,18 +35,24 @@ t.test('the import check finds each kind of breach', async (t) => {
     'builder/b.ts': `import './c.js'`,
     'builder/c.ts': `export * from './b.js'`,
     'pool/d.ts': `import pg from 'pg'`,
-    'connect/e.ts': `import '../drivers/mysql/index.js'`,
+    'connect/e.ts': `import '../engines/mysql/index.js'`,
     'misc/f.ts': '',
+    'migrate/run/i.ts': `import '../files/j.js'\nif (engine === 'sqlite') throw 'MySQL lacks it'`,
+    'migrate/files/j.ts': `const isMysql = true`,
+    'migrate/files/k.ts': `import '../run/i.js'`,
     'txn/g.ts': `import type { H } from './h.js'`,
     'txn/h.ts': `import type { G } from './g.js'`,
     'otel/allowed.ts': `import type { E } from '../connect/e.js'`,
   })
   t.equal(status, 1)
   t.match(output.trim().split('\n').sort(), [
+    'A cycle of folders: migrate/',
     'A cycle: builder/b.ts -> builder/c.ts -> builder/b.ts',
     'A cycle: txn/g.ts -> txn/h.ts -> txn/g.ts',
     'codecs/a.ts imports builder/b.ts',
-    'connect/e.ts imports drivers/mysql/index.ts',
+    'connect/e.ts imports engines/mysql/index.ts',
+    'migrate/files/j.ts names an engine: isMysql',
+    "migrate/run/i.ts names an engine: 'sqlite'",
     'misc/f.ts is in no layer',
     'pool/d.ts imports pg',
   ])

@@ -1,6 +1,7 @@
 import type { Int64Mode } from '../../codecs/column-type.js'
 import type { Codec } from '../../codecs/custom.js'
 import type { Notice, SslOptions } from '../../engines/driver.js'
+import type { AdoptedDatabase } from '../../engines/names.js'
 import type { DbWarning } from '../../errors.js'
 import type { QueryEvent, QueryWrapper } from './events.js'
 import type { Session } from './session.js'
@@ -9,7 +10,7 @@ import type { Session } from './session.js'
  * A URL, an app's own `pg` or `mysql2` pool, or its PGlite instance. `undefined` is refused at run
  * time, so that `process.env.DATABASE_URL` can be passed as it is and gets a clear error when it is unset.
  */
-export type ConnectTarget = string | URL | undefined | { readonly pool: object } | { readonly pglite: object }
+export type ConnectTarget = string | URL | undefined | { readonly pool: object } | AdoptedDatabase
 
 /** The size and timing of the pool. For every duration, 0 or `Infinity` means off. */
 export interface PoolOptions {
