@@ -41,7 +41,7 @@ export type TimestampStorage =
   | 'epoch seconds'
   | 'epoch milliseconds'
   | 'julian day'
-  | `YYYY-MM-DD${' ' | 'T'}HH:MM:SS${'' | '.SSS' | '.SSSSSS'}${'' | 'Z' | '+00:00'}`
+  | `YYYY-MM-DD${' ' | 'T'}HH:MM:SS${'' | '.SSS' | '.SSSSSS'}${'' | 'Z' | '+00:00' | ' +00:00'}`
 
 /** What narrows a kind to one type of an engine. Each is absent from the kind's usual type. */
 export interface TypeDetails {

@@ -1,3 +1,5 @@
+import { DbError } from '../../errors.js'
+import { byteLength } from '../tree/derived-name.js'
 import { compileOne, type Root } from '../statement/compile-one.js'
 import type { Dialect } from '../dialects/dialect.js'
 import { badQuery, NONE } from '../nodes/constructors.js'
@@ -14,6 +16,15 @@ import type { Compiled } from '../tree/statement.js'
 function rootsOf(node: Root, dialect: Dialect): readonly Root[] {
   if (node.kind === 'insert') return splitInsert(node, dialect)
   return node.kind === 'update' && node.set.length === 0 ? NONE : [node]
+}
+
+function withSchema(dialect: Dialect, schema: string): Dialect {
+  const { name, maxNameBytes = Infinity } = dialect
+  if (byteLength(schema) <= maxNameBytes) return { ...dialect, schema }
+  throw new DbError(
+    'LIMIT_EXCEEDED',
+    `inSchema() was given a name of over ${maxNameBytes} bytes, which ${name} would cut to another schema's: shorten it`,
+  )
 }
 
 function compileSchemaChange(node: SchemaNode, dialect: Dialect): readonly Compiled[] {
@@ -56,7 +67,7 @@ export function compileAfresh(
   base: Dialect,
   params: object | undefined,
 ): { parts: readonly Compiled[]; reusable: boolean } {
-  const dialect = node.kind === 'inSchema' ? { ...base, schema: node.schema } : base
+  const dialect = node.kind === 'inSchema' ? withSchema(base, node.schema) : base
   const query = node.kind === 'inSchema' ? node.query : (node as Root | SchemaNode)
   if (query.kind === 'schema') {
     return { parts: compileSchemaChange(query, dialect), reusable: false }

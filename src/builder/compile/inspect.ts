@@ -6,7 +6,7 @@ import { compileQuery } from './compile.js'
 import type { Dialect } from '../dialects/dialect.js'
 import { dialectFor, dialectsForLogs } from '../dialects/index.js'
 import type { DialectName } from '../dialects/index.js'
-import { param } from '../expressions/conditions.js'
+import { Placeholder } from '../nodes/placeholder.js'
 import { TYPES } from '../nodes/value-types.js'
 import type { Query } from '../tree/query.js'
 import { tokenize } from '../../sql/tokens.js'
@@ -80,7 +80,9 @@ export function compile(
           `The parameter "${slot.label}" counts rows, so it cannot be null`,
         )
       }
-      values.push(value === undefined && slot.param ? param(slot.param) : encoded(value, slot.type))
+      values.push(
+        value === undefined && slot.param ? new Placeholder(slot.param) : encoded(value, slot.type),
+      )
     })
   }
   return {

@@ -1,29 +1,8 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { StoredForm } from '../../codecs/stored-timestamp.js'
 import type { AggregateNode, BoundNode, OperatorNode } from '../tree/node.js'
-import type { Operator } from './standard.js'
-
-/** How a dialect's text divides into code, strings, names and comments. */
-export interface LexicalRules {
-  /** `$tag$ ... $tag$` is a string. */
-  readonly dollarQuotes: boolean
-  /** In `E'...'` a backslash escapes the next character. */
-  readonly escapeStrings: boolean
-  /** In every string a backslash escapes the next character. */
-  readonly backslashEscapes: boolean
-  /** Backticks quote a name. */
-  readonly backticks: boolean
-  /** Square brackets quote a name. */
-  readonly brackets: boolean
-  /** `#` starts a comment. */
-  readonly hashComments: boolean
-  /** `--` starts a comment only before white space. */
-  readonly dashCommentsNeedSpace: boolean
-  /** Block comments nest. */
-  readonly nestedComments: boolean
-  /** A block comment that starts with `!` or `M!` is code. */
-  readonly executableComments: boolean
-}
+import type { Operator } from '../tree/operator.js'
+import type { LexicalRules } from '../../sql/rules.js'
 
 /** What a dialect may have natively. Without it, the builder emulates it or refuses. */
 export type Feature =
@@ -170,6 +149,8 @@ export interface Dialect {
   readonly named?: boolean
   /** @internal The most values that one statement takes. */
   readonly maxParameters: number
+  /** @internal The engine silently cuts a name that has more bytes than this. */
+  readonly maxNameBytes?: number
   /** @internal False where a schema change commits the open transaction. */
   readonly transactionalSchema: boolean
   /** @internal */

@@ -23,7 +23,7 @@ export function jsonSteps({ detail }: OperatorNode): {
 } {
   const kinds = `${detail}`
   const steps = Array.from(kinds, (kind, i) => ({
-    isKey: kind === 'k',
+    isKey: kind !== 'i',
     step: `{${1 + i}}`,
     path: `{${1 + kinds.length + i}}`,
   }))
@@ -102,7 +102,7 @@ export const COMMON_COMPARISONS = {
   between: '{0} BETWEEN {1} AND {2}',
 }
 
-const FORMS = {
+const FORMS: Dialect['forms'] = {
   true: 'TRUE',
   false: 'FALSE',
   ...COMMON_COMPARISONS,
@@ -113,40 +113,23 @@ const FORMS = {
   not: 'NOT {0}',
   xor: '{0} <> {1}',
   tuple: '({*})',
-  // A list of tuples, for IN.
   tuples: '({*})',
-  // Tests `{0}` against the array bound as `{1}`. `detail` tells that it is long.
   inArray: null,
-  // An enum as `{0}` and as its label's position, `{1}`: whichever sorts in the labels' order.
   rank: '{1}',
-  // A subquery on the left of IN, ANY or ALL.
   sought: '{0}',
-  // A computed decimal in a form that is the same for equal numbers.
   canonical: '{0}',
-  // A value that is read as another type.
   typed: '{0}',
-  // What to sort or compare by, for a value whose stored form does not sort as it should.
   sortKey: '{0}',
-  // A computed value in the stored form of the column that it goes into. For a timestamp, `{1}`
-  // has the column's real type, and `detail` tells that `{0}` comes from the clock alone.
   store: '{0}',
-  // A stored timestamp, or JSON that is stored as text, in the form of a computed one.
   instant: '{0}',
   binaryJson: '{0}',
-  // A JSON parameter of the user's own SQL.
   jsonArgument: '{0}',
-  // Any value as JSON, to be put inside a document.
   toJson: null,
-  // A tuple as the argument of COUNT(DISTINCT ...), which counts it even if it holds nulls.
   distinctTuple: '({*})',
-  // A value in a type wide enough for whatever the later rounds of a recursive query give.
   widen: '{0}',
-  // A column of a child row, in its nested form.
   nested: null,
-  // One child row, and the array of all those in `{0}`, with `{1}` as their ORDER BY and LIMIT.
   childRow: null,
   childRows: null,
-  // The value that an upsert could not insert, in the column named `{0}`.
   excluded: 'excluded.{0}',
   like: "{0} LIKE {1} ESCAPE '\\'",
   ilike: "LOWER({0}) LIKE LOWER({1}) ESCAPE '\\'",
@@ -193,24 +176,18 @@ const FORMS = {
     /^(year|month|day|hour|minute)$/.test(`${detail}`) ? `EXTRACT(${detail} FROM {0})` : null,
   dateTrunc: null,
   daysBetween: null,
-  // Each takes a moment, a count of months and a count of microseconds.
   shiftDate: null,
   shiftTimestamp: null,
   addInterval: null,
   subInterval: null,
-  // Each takes the JSON, the key or index, and the same step as a path.
   jsonKey: null,
   jsonIndex: null,
   jsonText: null,
   jsonKeys: null,
   jsonContains: null,
-  // Each takes the arguments that `jsonSteps` finds.
   jsonSet: null,
   jsonRemove: null,
-  // What a search looks in, from its columns. `detail` is the language.
   searchDocument: null,
-  // Each takes the document, the words as given and in MySQL's syntax; then for an FTS5 table the
-  // words in its syntax, its name and the rowid.
   search: null,
   searchRank: null,
   contains: null,
@@ -219,10 +196,7 @@ const FORMS = {
   cardinality: null,
   field: null,
   custom: ({ detail }) => `{0} ${detail} {1}`,
-} satisfies Record<string, Form>
-
-/** Every operator and function for which dialects may differ. */
-export type Operator = keyof typeof FORMS
+}
 
 /** Text between single quotes, for an engine in which a backslash is no escape. */
 export function quoteText(text: string): string {
@@ -266,17 +240,7 @@ export function features(...list: readonly Feature[]): ReadonlySet<Feature> {
 export const standard: Dialect = {
   name: 'standard',
   family: 'standard',
-  lexical: {
-    dollarQuotes: false,
-    escapeStrings: false,
-    backslashEscapes: false,
-    backticks: false,
-    brackets: false,
-    hashComments: false,
-    dashCommentsNeedSpace: false,
-    nestedComments: false,
-    executableComments: false,
-  },
+  lexical: {},
   numbered: false,
   maxParameters: 65_535,
   transactionalSchema: true,

@@ -1,27 +1,14 @@
-import { Built } from '../tree/query.js'
+import { Placeholder } from '../nodes/placeholder.js'
 import type { ConditionInput, Param, ParamsOf } from '../tree/types.js'
 import { expr } from './expr.js'
 import type { Expr, Condition } from './expr.js'
-import { bound, checkName, condition, operation, selectNode } from '../nodes/constructors.js'
+import { checkName, condition, operation, selectNode } from '../nodes/constructors.js'
 import { TYPES } from '../nodes/value-types.js'
 
 /** A select, as far as a subquery's types go. */
 export interface Subquery<out Value = unknown> {
   readonly $rows: Value
   readonly $params: (params: never) => void
-}
-
-class Placeholder extends Built {
-  readonly #name: string
-
-  constructor(name: string) {
-    super(bound(undefined, undefined, undefined, name))
-    this.#name = name
-  }
-
-  get name(): string {
-    return this.#name
-  }
 }
 
 /**

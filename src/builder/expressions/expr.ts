@@ -1,6 +1,6 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { refuseOtherCopy } from '../../copies.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from '../tree/operator.js'
 import type { Expression, OrderNode } from '../tree/node.js'
 import { Built, nodeOf } from '../tree/query.js'
 import type { NoParams } from '../tree/query.js'

@@ -1,5 +1,5 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from '../tree/operator.js'
 import { nodeOf } from '../tree/query.js'
 import type { NoParams } from '../tree/query.js'
 import type { ColumnDefinition } from '../columns/column-definition.js'

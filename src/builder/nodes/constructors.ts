@@ -1,7 +1,7 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { JsonText } from '../../codecs/json.js'
 import { DbError } from '../../errors.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from '../tree/operator.js'
 import type {
   BoundNode,
   ColumnNode,

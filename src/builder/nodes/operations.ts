@@ -1,5 +1,5 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from '../tree/operator.js'
 import type { Expression, OperatorNode, RawNode, SelectNode } from '../tree/node.js'
 import { withNodes } from './projection.js'
 import { nodeOf } from '../tree/query.js'

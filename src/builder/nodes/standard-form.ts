@@ -1,5 +1,5 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from '../tree/operator.js'
 import type { Expression } from '../tree/node.js'
 import { bound, operation } from './constructors.js'
 import { plainType } from './value-types.js'

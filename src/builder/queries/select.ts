@@ -32,7 +32,8 @@ import { countOf } from './count.js'
 import { lockOf, type LockOptions, type LockWait } from './lock.js'
 import { subquerySource, UNDECLARED } from '../nodes/projection.js'
 import { Runnable } from './runnable.js'
-import { lookUp, missingSources, selectionList } from './selection.js'
+import { lookUp, selectionList } from './selection.js'
+import { missingSources } from '../nodes/fields.js'
 import type { AnySource, Source } from './source.js'
 
 /** The columns of a subquery called `Name` whose rows are `Row`s. */

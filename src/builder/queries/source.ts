@@ -9,7 +9,8 @@ import type { NoParams } from '../tree/query.js'
 import type { ConditionInput, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'
 import { copySource, project, selectOf, UNDECLARED } from '../nodes/projection.js'
 import { aliasOf, Select } from './select.js'
-import { isKeyed, listOf, lookUp, missingSources, selectionList } from './selection.js'
+import { isKeyed, listOf, lookUp, selectionList } from './selection.js'
+import { missingSources } from '../nodes/fields.js'
 
 /** Any table, subquery or other source, as far as a join's types go. */
 export interface AnySource {

@@ -1,6 +1,7 @@
 import type { ColumnNode, Conflict, Node, SourceNode } from '../tree/node.js'
 import { areColumns, declaredKeys, uniqueKeysOf } from '../nodes/declared-keys.js'
-import { tokenize } from '../../sql/tokens.js'
+import { rewrite } from '../../sql/brackets.js'
+import { valueOf } from '../../sql/quoting.js'
 import type { Writer } from './writer.js'
 
 /** The SQL of part of an index, with each column as `write` gives it. */
@@ -17,24 +18,17 @@ function indexText(w: Writer, table: SourceNode, node: Node): IndexText {
   const stored = w.scratch()
   stored.mode = 'stored'
   const sql = stored.operand(node)
-  const tokens = [...tokenize(sql, w.dialect.lexical)]
-  return (write) => {
-    let [text, written] = ['', 0]
-    tokens.forEach(({ kind, start, end }, i) => {
-      const isFunctionOrType = tokens[i + 1]?.text === '(' || tokens[i - 1]?.text === '::'
-      if ((kind !== 'word' && kind !== 'name') || isFunctionOrType) return
-      const spelt = sql.slice(start, end)
+  const { lexical } = w.dialect
+  return (write) =>
+    rewrite(sql, lexical, (token, at, siblings) => {
+      const isFunctionOrType = siblings[at + 1]?.inner ?? siblings[at - 1]?.text === '::'
+      if ((token.kind !== 'word' && token.kind !== 'name') || isFunctionOrType) return undefined
+      const spelt = valueOf(sql, token, lexical)
       const column = table.columns.find(({ name }) =>
-        kind === 'word'
-          ? name.toLowerCase() === spelt.toLowerCase()
-          : name === spelt.slice(1, -1) || w.dialect.quote(name) === spelt,
+        token.kind === 'word' ? name.toLowerCase() === spelt.toLowerCase() : name === spelt,
       )
-      if (!column) return
-      text += sql.slice(written, start) + write(column)
-      written = end
+      return column && write(column)
     })
-    return text + sql.slice(written)
-  }
 }
 
 function columnsIn(parts: readonly IndexText[]): ColumnNode[] {

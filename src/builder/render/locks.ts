@@ -1,5 +1,5 @@
 import type { CompoundNode, Lock, Node, SelectNode, SourceNode } from '../tree/node.js'
-import { missingSources } from '../queries/selection.js'
+import { missingSources } from '../nodes/fields.js'
 import { flatten } from './operators.js'
 import type { Writer } from './writer.js'
 

@@ -1,6 +1,6 @@
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from '../tree/operator.js'
 import { bound, literal, operation } from '../nodes/constructors.js'
 import { TYPES } from '../nodes/value-types.js'
 import type {

@@ -1,5 +1,5 @@
 import { badQuery } from '../nodes/constructors.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from '../tree/operator.js'
 import { sameExpression } from '../nodes/same-expression.js'
 import type { Expression, Node, QueryNode, SyntaxNode } from '../tree/node.js'
 import { writeAggregate } from './aggregate.js'

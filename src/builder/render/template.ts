@@ -1,3 +1,4 @@
+import { treesOf } from '../../sql/brackets.js'
 import type { Node } from '../tree/node.js'
 import type { Writer } from './writer.js'
 
@@ -22,12 +23,7 @@ const parsed = new Map<string, Parsed>()
 function isClosed(template: string): boolean {
   if (/^\w+$|^CASE .* END$/.test(template)) return true
   if (!/^\w*\(/.test(template)) return false
-  let depth = 0
-  for (let i = template.indexOf('('); i < template.length; i++) {
-    if (template[i] === '(') depth++
-    else if (template[i] === ')' && --depth === 0) return i === template.length - 1
-  }
-  return false
+  return treesOf(template.slice(template.indexOf('(')), {}).length === 1
 }
 
 function parse(template: string): Parsed {

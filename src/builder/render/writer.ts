@@ -12,9 +12,7 @@ import type {
 } from '../tree/node.js'
 import type { TableSpec } from '../tree/table-spec.js'
 import type { Slot, TimestampUses } from '../tree/statement.js'
-
-/** How deep expressions and subqueries may nest. Chains of AND, OR and UNION do not nest. */
-export const MAX_DEPTH = 200
+import { MAX_DEPTH } from '../nodes/fields.js'
 
 /** The common table expressions that one WITH clause gathers. */
 export interface WithClause {

@@ -1,12 +1,17 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { RowShape } from '../../codecs/rows/row-shape.js'
-import type { Dialect } from '../dialects/dialect.js'
-import type { Operator } from '../dialects/standard.js'
+import type { Operator } from './operator.js'
 import type { TableColumn, TableSpec } from './table-spec.js'
 import type { Statement } from './statement.js'
 
 // The trees behind the builder's objects. They are plain data, shared freely and never changed,
 // apart from the fields that say they are a cache.
+
+/** SQL that has been written for one dialect. */
+interface CachedText {
+  readonly dialect: object
+  readonly sql: string
+}
 
 interface Typed {
   /** Absent where only the engine knows it. */
@@ -23,7 +28,7 @@ export interface ColumnNode extends Typed {
   /** For a subquery's column that holds child rows: their shape. */
   readonly rows: RowShape | undefined
   /** A cache of its qualified name. */
-  text: { readonly dialect: Dialect; readonly sql: string } | undefined
+  text: CachedText | undefined
 }
 
 /** A value that travels as a parameter: the query's own, or the run-time placeholder `param`. */
@@ -160,7 +165,7 @@ export interface Projection {
   /** The source that keeps this list, which holds nothing but its columns. */
   readonly owner: SourceNode | undefined
   /** A cache of the SQL of a list that has an owner. */
-  text: { readonly dialect: Dialect; readonly sql: string } | undefined
+  text: CachedText | undefined
 }
 
 /** A table, and how it is to be read. */
@@ -204,7 +209,7 @@ export interface SourceNode {
   /** A cache of its other select lists, with the keys that each was asked for by. */
   lists: { readonly keys: readonly unknown[]; readonly list: Projection }[] | undefined
   /** A cache of a table's text in FROM. */
-  text: { readonly dialect: Dialect; readonly sql: string } | undefined
+  text: CachedText | undefined
 }
 
 /** One joined source. A cross join has no condition; nor has a straight one, which is read last. */
@@ -294,7 +299,8 @@ export interface ChangeNode extends Filtered {
 /** A schema change, which writes its own statements. */
 export interface SchemaNode {
   readonly kind: 'schema'
-  readonly render: (dialect: Dialect) => readonly Statement[]
+  /** It is given a `Dialect`, which trees know nothing of. */
+  render(dialect: object): readonly Statement[]
 }
 
 /** A whole query, whose tables are in `schema` unless they name their own. */

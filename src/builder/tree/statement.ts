@@ -83,6 +83,13 @@ export interface Statement {
   readonly aloneInLists?: readonly number[]
   /** What the dialect had to approximate. The Connector reports each text once. */
   readonly warnings?: readonly string[]
+  /** Declared indexes that it cannot use, each with the cure. The Connector reports each text once. */
+  readonly slowPaths?: readonly string[]
+  /**
+   * It comes from a script, and is sent as it was written. It may hold bytes that are not text; see
+   * sql/script-bytes.ts.
+   */
+  readonly verbatim?: true
   /**
    * For a change whose RETURNING the engine lacks: the statements that run in its place. `sql` then
    * only shows them, and is never sent.

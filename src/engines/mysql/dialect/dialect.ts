@@ -21,6 +21,7 @@ import {
   standard,
   warnOfLooseCast,
 } from '../../../builder/dialects/standard.js'
+import { lexical } from './lexical.js'
 
 const CAST_TYPES: Partial<Record<ColumnType['kind'], string>> = {
   smallint: 'SIGNED',
@@ -304,14 +305,7 @@ export const mysql: Dialect = {
   ...standard,
   name: 'mysql',
   family: 'mysql',
-  lexical: {
-    ...standard.lexical,
-    backslashEscapes: true,
-    backticks: true,
-    hashComments: true,
-    dashCommentsNeedSpace: true,
-    executableComments: true,
-  },
+  lexical,
   transactionalSchema: false,
   can: features(...SHARED, 'correlatedSources', 'ctesOnChanges', 'lateral', 'lockOf'),
   forms: {

@@ -23,6 +23,7 @@ import {
   toHex,
   writeLiteral,
 } from '../../../builder/dialects/standard.js'
+import { lexical } from './lexical.js'
 
 const TYPE_NAMES: Partial<Record<ColumnType['kind'], string>> = { count: 'bigint', bytes: 'bytea' }
 
@@ -284,8 +285,9 @@ export const postgres: Dialect = {
   ...standard,
   name: 'postgres',
   family: 'postgres',
-  lexical: { ...standard.lexical, dollarQuotes: true, escapeStrings: true, nestedComments: true },
+  lexical,
   numbered: true,
+  maxNameBytes: 63,
   can: features(
     ...standard.can,
     'aggregateFilter',

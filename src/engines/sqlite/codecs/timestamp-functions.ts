@@ -20,7 +20,7 @@ interface Form {
 }
 
 const FORM_NAME =
-  /^(epoch (milli)?seconds|julian day|YYYY-MM-DD[ T]HH:MM:SS(\.SSS|\.SSSSSS)?(Z|\+00:00)?)$/
+  /^(epoch (milli)?seconds|julian day|YYYY-MM-DD[ T]HH:MM:SS(\.SSS|\.SSSSSS)?(Z| ?\+00:00)?)$/
 const forms = new Map<Present, Form>()
 
 function formOf(given: Present): Form {

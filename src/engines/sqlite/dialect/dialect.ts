@@ -22,6 +22,7 @@ import {
   warnOfLooseCast,
   writeLiteral,
 } from '../../../builder/dialects/standard.js'
+import { lexical } from './lexical.js'
 
 /** Whether SQLite holds the value as decimal text, which it would not compare as a number. */
 function isDecimalText(node: Expression): boolean {
@@ -215,7 +216,7 @@ export const sqlite: Dialect = {
   ...standard,
   name: 'sqlite',
   family: 'sqlite',
-  lexical: { ...standard.lexical, backticks: true, brackets: true },
+  lexical,
   maxParameters: 32_766,
   can: features(
     'aggregateFilter',
