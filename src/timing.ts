@@ -89,18 +89,18 @@ export function deferred<T>(): Deferred<T> {
 
 const LONGEST_RUN_MS = 10
 
-/** Lets timers and I/O run during a long loop over an engine that answers without waiting. */
-export class Pacer {
-  #since = now()
+/** When, in this turn of the event loop, `pauseIfDue` was first called. */
+const turn: { startedAt: number | undefined } = { startedAt: undefined }
 
-  /** A pause to await, when the loop has run long enough to owe one. */
-  pause(): Promise<void> | undefined {
-    if (now() - this.#since < LONGEST_RUN_MS) return undefined
-    return new Promise((resolve) =>
-      setImmediate(() => {
-        this.#since = now()
-        resolve()
-      }),
-    )
+/**
+ * For loops that may never wait for I/O, as over an engine that runs in this process. Once such
+ * loops have kept the thread for 10 ms, gives a pause to await, in which timers and I/O run.
+ */
+export function pauseIfDue(): Promise<void> | undefined {
+  if (turn.startedAt !== undefined) {
+    return now() - turn.startedAt < LONGEST_RUN_MS ? undefined : endOfTurn()
   }
+  turn.startedAt = now()
+  setImmediate(() => (turn.startedAt = undefined))
+  return undefined
 }

@@ -106,6 +106,8 @@ export interface ServerInfo {
   readonly pipelining: boolean
   /** Other calls may be made between the reads of a cursor that was opened in a transaction. */
   readonly interleavedCursors: boolean
+  /** The engine runs on this thread, so its replies give the event loop no turn. */
+  readonly inProcess?: boolean
   /** A pooler stands in between, so session state may not last. */
   readonly pooled?: boolean
 }

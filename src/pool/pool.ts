@@ -1,7 +1,14 @@
 import type { Driver, MaybePromise, Request, Result, ServerInfo } from '../engines/driver.js'
 import { amend, DbError } from '../errors.js'
-import { clearTimeout, LONGEST_TIMER_MS, now, setTimeout, settlesWithin } from '../timing.js'
-import { closedError, strayTransactionError } from './errors.js'
+import {
+  clearTimeout,
+  LONGEST_TIMER_MS,
+  now,
+  pauseIfDue,
+  setTimeout,
+  settlesWithin,
+} from '../timing.js'
+import { closedError, loneWriteFailure, strayTransactionError } from './errors.js'
 import { Interrupt } from './interrupt.js'
 import { describeLoans, traceBorrower, watchForLeak } from './loan-reports.js'
 import type { PooledConnection, Work } from './pooled-connection.js'
@@ -49,7 +56,6 @@ export class Pool {
   #waitTimer: NodeJS.Timeout | undefined
   #closing: Promise<void> | undefined
   #onDrained: (() => void) | undefined
-  /** It has closed, or run out of time to, and serves nobody any more. */
   #hasEnded = false
 
   constructor(driver: Driver, config: PoolConfig) {
@@ -93,6 +99,11 @@ export class Pool {
   /** Whether `close` has been called. */
   get closed(): boolean {
     return this.#closing !== undefined
+  }
+
+  /** Whether it has closed, or run out of time to, and serves nobody any more. */
+  get hasEnded(): boolean {
+    return this.#hasEnded
   }
 
   /** The counts at this moment. */
@@ -157,7 +168,14 @@ export class Pool {
   /** Borrows a connection for one exchange that may write, outside any transaction. */
   exchange<T>(work: Work<T>, interrupt?: Interrupt): MaybePromise<T> {
     const outcome = this.probe(work, interrupt)
-    return outcome instanceof Promise ? outcome.finally(() => this.writes++) : outcome
+    if (!(outcome instanceof Promise)) return outcome
+    return outcome.then(
+      (value) => (this.writes++, value),
+      (error: unknown) => {
+        this.writes++
+        throw loneWriteFailure(error)
+      },
+    )
   }
 
   /** Like `exchange`, for work that writes nothing. */
@@ -171,7 +189,7 @@ export class Pool {
 
   /** Like `probe`, but ahead of all who wait, and for no longer than `timeoutMs` in all. */
   async ask<T>(question: Work<T>, timeoutMs: number): Promise<T> {
-    if (this.#closing) throw closedError()
+    if (this.#hasEnded || (this.#closing && this.#finishing === 0)) throw closedError()
     const deadline = Interrupt.of({ timeoutMs })
     try {
       return await this.#useOnce(await this.#takeOrWait(this.#urgent, deadline), question, deadline)
@@ -262,10 +280,12 @@ export class Pool {
     )
   }
 
-  #finish<T>(pooled: PooledConnection, value: T): T {
+  #finish<T>(pooled: PooledConnection, value: T): MaybePromise<T> {
     if (pooled.connection.inTransaction) return this.#fail(pooled, strayTransactionError())
     this.release(pooled)
-    return value
+    // The work is done and the connection is back, so this pause changes no order of calls.
+    const pause = pooled.connection.server.inProcess ? pauseIfDue() : undefined
+    return pause ? pause.then(() => value) : value
   }
 
   #fail(pooled: PooledConnection, error: unknown): never {

@@ -1,6 +1,7 @@
 import type { Connection, MaybePromise, Request, Result } from '../engines/driver.js'
 import { amend, DbError } from '../errors.js'
 import { clearTimeout, setTimeout, settlesWithin, wallClock, withDeadline } from '../timing.js'
+import { markUnconfirmed } from './errors.js'
 import { timedOut, type Interrupt } from './interrupt.js'
 
 /** One exchange with the engine. */
@@ -78,6 +79,11 @@ export class PooledConnection {
       this.#timer?.refresh()
       onOutcome(outcome)
     })
+    this.checkNotStopped()
+  }
+
+  /** Inside a `call` that runs several statements: throws if it is being stopped. */
+  checkNotStopped(): void {
     if (this.#call?.stop) throw this.#call.stop.reason
   }
 
@@ -135,11 +141,11 @@ export class PooledConnection {
     // A driver gives one error to all who meet a broken connection; each caller gets a copy.
     if (!stop) return error === this.connection.broken ? amend(error, {}) : error
     const { sql, sqlState } = error
-    const doubt = this.connection.broken
-      ? ' The server did not confirm that, so a write outside a transaction may have taken effect.'
-      : ''
-    const cause = stop.reason.cause ?? error.cause
-    return amend(stop.reason, { sql, sqlState, cause }, stop.reason.message + doubt)
+    const details = { sql, sqlState, cause: stop.reason.cause ?? error.cause }
+    if (!this.connection.broken) return amend(stop.reason, details)
+    const doubt =
+      'The server did not confirm that, so a write outside a transaction may have taken effect.'
+    return markUnconfirmed(amend(stop.reason, details, `${stop.reason.message} ${doubt}`))
   }
 
   async #cancel(call: Call, reason: DbError): Promise<void> {

@@ -58,8 +58,8 @@ export class HeldConnection {
     if (this.#borrowed) this.pool.release(this.pooled, reusable)
   }
 
-  /** For a COPY: waits for the app's code, which may itself be waiting for this connection. */
-  async awaitApp<T>(pending: T | Promise<T>): Promise<T> {
+  /** Notes that a COPY keeps the lock while `pending`, which the app's code settles, is open. */
+  async whileAppRuns<T>(pending: T | Promise<T>): Promise<T> {
     this.exchanges++
     this.awaitsApp = true
     try {

@@ -1,7 +1,7 @@
 import type { Cursor, Request } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
-import { Pacer } from '../timing.js'
+import { pauseIfDue } from '../timing.js'
 import { CallStack } from './call-stack.js'
 import type { OpenCursor } from './held-connection.js'
 import { asTransaction, type TransactionScope } from './transaction-scope.js'
@@ -20,14 +20,13 @@ export class HeldCursor implements OpenCursor {
   readonly owner: Scope
   /** Whether other calls can be made on the connection between its reads. */
   readonly interleaves: boolean
+  /** It borrowed the connection for itself, and gives it back as soon as it can. */
+  readonly isBorrowed: boolean
 
   /** Where it was opened: its owner, or a load there. The engine drops it if that is undone. */
   readonly #host: Scope
   readonly #cursor: Cursor
   readonly #interrupt: Interrupt | undefined
-  /** It borrowed the connection for itself, and gives it back as soon as it can. */
-  readonly #borrowed: boolean
-  readonly #pacer = new Pacer()
   #spool: Spool | undefined
   #failure: { readonly error: unknown } | undefined
   #rowsRead = 0
@@ -72,7 +71,7 @@ export class HeldCursor implements OpenCursor {
     this.#host = how.host
     this.#cursor = cursor
     this.#interrupt = how.interrupt
-    this.#borrowed = how.borrowed
+    this.isBorrowed = how.borrowed
     const { held } = owner
     held.cursors.add(this)
     if (!how.borrowed) return
@@ -84,11 +83,11 @@ export class HeldCursor implements OpenCursor {
 
   /** The next rows, or `undefined` at the end. */
   async read(): Promise<unknown[] | undefined> {
-    await this.#pacer.pause()
+    await pauseIfDue()
     const part = await this.#withLock(() => this.#nextPart())
     if (this.#failure) throw this.#failure.error
     const home = this.#home
-    if (!this.#borrowed && (home.state === 'committed' || home.state === 'rolled back')) {
+    if (!this.isBorrowed && (home.state === 'committed' || home.state === 'rolled back')) {
       throw scopeClosedError(home)
     }
     if (part === undefined) return undefined
@@ -119,7 +118,7 @@ export class HeldCursor implements OpenCursor {
     try {
       for (let part; isWanted() && (part = await this.#readLive()) !== undefined;) {
         await this.#spool.add(part)
-        await this.#pacer.pause()
+        await pauseIfDue()
       }
     } catch (error) {
       this.#failure ??= { error }
@@ -181,7 +180,7 @@ export class HeldCursor implements OpenCursor {
     const { held } = this.owner
     if (!held.cursors.delete(this)) return
     if (!held.released) await held.pooled.callToEnd(() => this.#cursor.close())
-    if (this.#borrowed) held.release()
+    if (this.isBorrowed) held.release()
     else if (!held.released) {
       asTransaction(this.owner)?.transaction.loseIfEnded(held.pooled.connection)
     }

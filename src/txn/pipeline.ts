@@ -1,5 +1,6 @@
-import type { Connection, Request, Result } from '../engines/driver.js'
-import type { Interrupt } from '../pool/interrupt.js'
+import type { Request, Result } from '../engines/driver.js'
+import { pauseIfDue } from '../timing.js'
+import type { HeldConnection } from './held-connection.js'
 
 const ROW_OPERATIONS = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'REPLACE', 'MERGE'])
 
@@ -14,16 +15,16 @@ export function canPipeline({ statement }: Request): boolean {
  * first failure, after which the caller must roll back, and when the transaction has ended.
  */
 export async function runInOrder(
-  connection: Connection,
+  { pooled, pipelines }: HeldConnection,
   requests: readonly Request[],
-  pipelines: boolean,
-  interrupt: Interrupt | undefined,
 ): Promise<Result[]> {
+  const { connection } = pooled
   if (connection.runBatch) return connection.runBatch(requests)
   const results: Result[] = []
   // The rest would commit one by one. The scope reports that its transaction has ended.
   while (results.length < requests.length && connection.inTransaction) {
-    interrupt?.check()
+    if (connection.server.inProcess) await pauseIfDue()
+    pooled.checkNotStopped()
     const from = results.length
     let to = from
     while (pipelines && to < requests.length && canPipeline(requests[to] as Request)) to++

@@ -12,7 +12,8 @@ const LONGEST_CAUSE_CHAIN = 10
 
 /** One call of `transaction`. */
 export interface TransactionCall<T> {
-  readonly context: AmbientContext
+  /** Absent if calls that `body` starts are not to join the transaction. */
+  readonly context?: AmbientContext
   readonly target: Target
   readonly mode: ScopeOptions & { readonly retries?: number | undefined }
   readonly interrupt: Interrupt | undefined
@@ -43,7 +44,8 @@ async function runAttempts<T>(call: TransactionCall<T>): Promise<T> {
           scope.onAbort = (reason) => reject((stopped = reason))
           stopListening = interrupt?.listen((reason) => scope.abort(reason))
           scope.assertUsable()
-          awaitCallback(scope, () => context.run(scope, () => body(scope)), resolve, reject)
+          const start = (): T | Promise<T> => body(scope)
+          awaitCallback(scope, context ? () => context.run(scope, start) : start, resolve, reject)
         })
       } catch (error) {
         await scope.rollback(error)
@@ -77,7 +79,8 @@ function canRetry(scope: TransactionScope, error: unknown): boolean {
 async function reopen<T>(call: TransactionCall<T>, failures: number): Promise<TransactionScope> {
   const { context, target, mode, interrupt } = call
   await pause(backoffMs(failures, FIRST_RETRY_MS, LONGEST_RETRY_MS), interrupt)
-  return context.run(context.entered, () => TransactionScope.open(target, mode, interrupt), true)
+  const open = (): Promise<TransactionScope> => TransactionScope.open(target, mode, interrupt)
+  return context ? context.run(context.entered, open, true) : open()
 }
 
 async function pause(ms: number, interrupt: Interrupt | undefined): Promise<void> {

@@ -3,8 +3,8 @@ import { amend, DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
 import type { Pool } from '../pool/pool.js'
-import { strayTransactionError } from '../pool/errors.js'
-import { type Deferred, deferred } from '../timing.js'
+import { loneWriteFailure, strayTransactionError } from '../pool/errors.js'
+import { type Deferred, deferred, pauseIfDue } from '../timing.js'
 import { CallStack } from './call-stack.js'
 import type { HeldConnection, Owner } from './held-connection.js'
 import { canPipeline } from './pipeline.js'
@@ -44,6 +44,8 @@ export class Scope implements Owner {
   protected failure: { readonly error: unknown } | undefined
 
   #ended: Deferred<void> | undefined
+  /** The calls that wait for the app's code, each as the way to reject it. */
+  #appWaits: Set<(reason: DbError) => void> | undefined
 
   constructor(held: HeldConnection, parent: Scope | undefined, depth: number, readOnly: boolean) {
     this.held = held
@@ -74,13 +76,31 @@ export class Scope implements Owner {
 
   /** Whether this is `other`, or is nested in it. */
   isWithin(other: Owner): boolean {
-    return this === other || (this.parent?.isWithin(other) ?? false)
+    let ancestor = this.parent
+    while (ancestor && ancestor !== other) ancestor = ancestor.parent
+    return this === other || ancestor !== undefined
   }
 
   /** Resolves once it has committed, or can only be rolled back. */
   ended(): Promise<void> {
     if (this.state === 'committed' || this.state === 'rolled back') return Promise.resolve()
     return (this.#ended ??= deferred<void>()).promise
+  }
+
+  /**
+   * For every wait that the app's code controls, such as for a source's next item or a reader's next
+   * request. Gives what `pending` gives, but rejects as soon as the scope ends. The caller must then
+   * let go of what it holds.
+   */
+  awaitApp<T>(pending: T | Promise<T>): Promise<T> {
+    const waits = (this.#appWaits ??= new Set())
+    return new Promise((resolve, reject) => {
+      waits.add(reject)
+      void Promise.resolve(pending)
+        .then(resolve, reject)
+        .then(() => waits.delete(reject))
+      if (this.state === 'committed' || this.state === 'rolled back') reject(this.closedError())
+    })
   }
 
   /**
@@ -110,6 +130,8 @@ export class Scope implements Owner {
     if (isPipelined && turns.hasFollower) return await this.#runWithFollowers(request)
     try {
       return await this.send((connection) => connection.run(request), interrupt, true)
+    } catch (error) {
+      throw this.depth === 0 && effect !== 'read' ? loneWriteFailure(error) : error
     } finally {
       if (this.depth === 0) held.pool.writes++
       turns.give()
@@ -123,6 +145,8 @@ export class Scope implements Owner {
     if (turn) await turn
     try {
       return await this.send(work, interrupt, true)
+    } catch (error) {
+      throw this.depth === 0 ? loneWriteFailure(error) : error
     } finally {
       if (this.depth === 0) this.held.pool.writes++
       this.turns.give()
@@ -149,6 +173,9 @@ export class Scope implements Owner {
     if (lock) await lock
     try {
       if (held.cursors.size > 0) await held.spoolCursors(interrupt)
+      // Timers and signals can only fire in a pause, and `call` then sees them.
+      const pause = this.server.inProcess ? pauseIfDue() : undefined
+      if (pause) await pause
       const outcome = this.call(work, interrupt)
       const result = outcome instanceof Promise ? await outcome : outcome
       if (statement && held.pooled.connection.inTransaction !== this.depth > 0) {
@@ -217,14 +244,14 @@ export class Scope implements Owner {
     this.refusal = reason
     this.state = 'rolled back'
     this.turns.fail(() => amend(reason, {}))
-    this.#ended?.resolve()
+    this.#announceEnd()
   }
 
   /** Marks the end of the scope's life. */
   end(state: 'committed' | 'rolled back'): void {
     this.state = state
     this.turns.close()
-    this.#ended?.resolve()
+    this.#announceEnd()
   }
 
   /** Called with each failure of an exchange. Returns what its caller is to be told. */
@@ -244,6 +271,13 @@ export class Scope implements Owner {
   /** Makes later statements here, and the commit, fail with `error` as their cause. */
   markFailed(error: unknown): void {
     this.failure ??= { error }
+  }
+
+  #announceEnd(): void {
+    this.#ended?.resolve()
+    const waits = this.#appWaits
+    this.#appWaits = undefined
+    for (const reject of waits ?? []) reject(this.closedError())
   }
 
   /**

@@ -2,8 +2,8 @@ import type { TransactionMode } from '../engines/driver.js'
 import { amend, DbError, messageOf } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
+import { commit, isInDoubt } from './commit.js'
 import { HeldConnection } from './held-connection.js'
-import { settleLostCommit } from './lost-commit.js'
 import { Scope, scopeClosedError } from './scope.js'
 import {
   abortedError,
@@ -238,24 +238,12 @@ export class TransactionScope extends Scope {
   }
 
   async #commitTransaction(): Promise<void> {
-    const { held } = this
-    const { connection } = held.pooled
     try {
-      const outcome = held.pooled.callToEnd(() => connection.commit(), this.#timeoutMs)
-      if (outcome instanceof Promise) await outcome
+      await commit(this.held, { timeoutMs: this.#timeoutMs, readOnly: this.readOnly })
     } catch (error) {
       if (isConflict(error)) this.transaction.conflict = error
-      if (error instanceof DbError && error.code === 'COMMIT_UNKNOWN') {
-        this.transaction.inDoubt = true
-        throw error
-      }
-      if (!connection.broken) throw error
-      // Asking what happened needs a connection, and this may be the pool's only slot.
-      held.release()
-      if (this.readOnly) return
-      await settleLostCommit(held.pool, connection, error, () => (this.transaction.inDoubt = true))
-    } finally {
-      held.pool.writes++
+      if (isInDoubt(error)) this.transaction.inDoubt = true
+      throw error
     }
   }
 

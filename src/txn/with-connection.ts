@@ -1,6 +1,7 @@
 import type { Interrupt } from '../pool/interrupt.js'
 import type { PooledConnection } from '../pool/pooled-connection.js'
 import type { Pool } from '../pool/pool.js'
+import { endOfTurn } from '../timing.js'
 import { awaitCallback } from './call-stack.js'
 import { HeldConnection } from './held-connection.js'
 import { Scope, scopeClosedError } from './scope.js'
@@ -32,7 +33,7 @@ export async function withReserved<T>(
     return await new Promise<T>((resolve, reject) => {
       held.pooled.onRevoked = (reason) => {
         scope.abort(reason)
-        reject(reason)
+        void letLastStatementReport(held).then(() => reject(reason))
       }
       runAndEnd(scope, body).then(resolve, reject)
     })
@@ -44,6 +45,16 @@ export async function withReserved<T>(
 /** Runs `body` on a connection that is being set up, and that nobody else can see yet. */
 export function withUnpooled<T>(pool: Pool, pooled: PooledConnection, body: Body<T>): Promise<T> {
   return runAndEnd(new Scope(new HeldConnection(pool, pooled, false), undefined, 0, false), body)
+}
+
+/**
+ * The running statement may be a write or a COMMIT that can no longer be stopped. This waits for
+ * its outcome, and then gives the callback a moment to return or throw it.
+ */
+async function letLastStatementReport({ lock }: HeldConnection): Promise<void> {
+  await lock.take()
+  lock.give()
+  await endOfTurn()
 }
 
 async function runAndEnd<T>(scope: Scope, body: Body<T>): Promise<T> {

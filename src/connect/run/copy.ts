@@ -1,74 +1,73 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Statement } from '../../builder/tree/statement.js'
 import { isBytes } from '../../codecs/realm.js'
-import type { Connection } from '../../engines/driver.js'
+import type { Connection, MaybePromise } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
 import { Interrupt, type Limits } from '../../pool/interrupt.js'
-import { Pool } from '../../pool/pool.js'
 import { type Deferred, deferred, ignore } from '../../timing.js'
 import { runTransaction } from '../../txn/run-transaction.js'
 import type { Scope } from '../../txn/scope.js'
 import { checkOptions } from '../config/call-options.js'
 import { observeStatement } from '../observe/calls.js'
+import { AppSource } from './app-source.js'
 import { stamp } from './rows.js'
 import { ON_REPLICA, type Router } from './runtime.js'
 import type { Target } from '../../txn/target.js'
 
-type Chunks = AsyncIterator<unknown> | Iterator<unknown>
-type Copy = (connection: Connection, statement: Statement) => Promise<number> | undefined
-
-/** What a Node stream has besides its iterator. */
-interface Source extends Partial<Iterable<unknown> & AsyncIterable<unknown>> {
-  on?(event: 'error', listener: () => void): unknown
-  destroy?(): unknown
-}
-
-/** Runs a `COPY ... FROM STDIN` as one statement. If that fails, the source is closed. */
+/**
+ * Runs a `COPY ... FROM STDIN` as one statement. If that fails, the source is closed. Outside a
+ * transaction it gets one of its own, so that a lost reply to the commit can be looked into.
+ */
 export async function copyFrom(
   router: Router,
   query: unknown,
   data: unknown,
   options: Limits | undefined,
 ): Promise<{ rowCount: number }> {
-  const source = (typeof data === 'string' || isBytes(data) ? [data] : data) as Source | undefined
-  const chunks: Chunks | undefined =
-    source?.[Symbol.asyncIterator]?.() ?? source?.[Symbol.iterator]?.()
+  const source = AppSource.of(typeof data === 'string' || isBytes(data) ? [data] : data)
   let interrupt: Interrupt | undefined
   try {
-    if (chunks === undefined) {
+    if (source === undefined) {
       const message = 'copyFrom takes a string, bytes, or a stream or an iterable of them.'
       throw new DbError('BAD_PARAMETER', message)
     }
-    // A stream that fails before it is read would end the process. Its iterator tells us later.
-    source?.on?.('error', ignore)
     const statement = statementOf(router, query, options)
     interrupt = Interrupt.of(options)
     return await router.route((target) => {
-      if (router.readOnly || (!(target instanceof Pool) && target.readOnly)) {
+      if (router.readOnly || target.readOnly) {
         const message =
           'copyFrom cannot run in db.replica or a readOnly transaction, which only read.'
         throw new DbError('BAD_QUERY', message, { sql: statement.sql })
       }
-      const watched =
-        target instanceof Pool
-          ? chunks
-          : { next: (): Promise<IteratorResult<unknown>> => target.held.awaitApp(chunks.next()) }
-      const copy: Copy = (connection, sent) =>
-        connection.copyFrom?.(sent, watched).catch((error: unknown) => {
-          // Also when the fault is the source's, the server has had to refuse the statement.
-          if (!(target instanceof Pool) && target.depth > 0) target.markFailed(error)
-          throw error
-        })
-      return run(router, target, statement, copy, interrupt)
+      return observeCopy(router, target, statement, (sent) => {
+        const body = (scope: Scope): Promise<number> => copyIn(scope, sent, source, interrupt)
+        if (target.scope?.depth) return body(target.scope)
+        // With no context, queries that the source makes do not join, and so wait for, the COPY.
+        return runTransaction({ target, mode: { deferBegin: true }, interrupt, body })
+      })
     })
   } catch (error) {
-    // Not awaited, since the source may be what is stuck.
-    ;(async () => chunks?.return?.())().catch(ignore)
-    source?.destroy?.()
+    source?.destroy()
     throw stamp(error)
   } finally {
     interrupt?.dispose()
   }
+}
+
+function copyIn(
+  scope: Scope,
+  statement: Statement,
+  source: AppSource,
+  interrupt: Interrupt | undefined,
+): Promise<number> {
+  const chunks = { next: () => scope.held.whileAppRuns(scope.awaitApp(source.next())) }
+  const work = (connection: Connection): Promise<number> =>
+    (connection.copyFrom?.(statement, chunks) ?? refuse(connection)).catch((error: unknown) => {
+      // Also when the fault is the source's, the server has had to refuse the statement.
+      scope.markFailed(error)
+      throw error
+    })
+  return scope.exchange(work, interrupt)
 }
 
 /** Gives the output of a `COPY ... TO STDOUT`. Every failure, a wrong call too, comes with a chunk. */
@@ -94,17 +93,23 @@ async function* readChunks(
   const queue = new ChunkQueue()
   let inTransaction = false
   const use = (target: Target): Promise<unknown> => {
-    let { write } = queue
-    if (!(target instanceof Pool)) {
-      inTransaction = target.depth > 0
-      write = (chunk) => {
-        const emptied = queue.write(chunk)
-        return emptied && target.held.awaitApp(emptied)
-      }
-      // A rollback waits for the running statement, whose reader may never come back.
-      void target.ended().then(() => left.abort(target.closedError()))
+    const { scope } = target
+    inTransaction = target.depth > 0
+    const write = (chunk: Uint8Array): Promise<void> | undefined => {
+      const emptied = queue.write(chunk)
+      return emptied && scope ? scope.held.whileAppRuns(emptied) : emptied
     }
-    return run(router, target, statement, (c, sent) => c.copyTo?.(sent, write), interrupt)
+    const copying = observeCopy(router, target, statement, (sent) => {
+      const work = (connection: Connection): Promise<number> =>
+        connection.copyTo?.(sent, write) ?? refuse(connection)
+      if (scope || !router.readOnly) return target.exchange(work, interrupt)
+      // The primary may stand in for a replica, and would let a function in the query write.
+      const body = (own: Scope): Promise<number> => own.exchange(work, interrupt)
+      return runTransaction({ target, mode: ON_REPLICA, interrupt, body })
+    })
+    // A rollback waits for the running statement, whose reader may never come back.
+    scope?.awaitApp(copying.catch(ignore)).catch((reason: unknown) => left.abort(reason))
+    return copying
   }
   const hints = { onlyReads: true, canRepeat: (): boolean => queue.isUnused }
   const ended = asyncContext.runInAsyncScope(async () => router.route(use, hints))
@@ -167,26 +172,19 @@ function statementOf({ runtime }: Router, query: unknown, options: Limits | unde
   throw new DbError('BAD_QUERY', 'A COPY is one statement, and can take no parameters.')
 }
 
-function run(
-  { runtime, readOnly }: Router,
+function observeCopy(
+  { runtime }: Router,
   target: Target,
   statement: Statement,
-  copy: Copy,
-  interrupt: Interrupt | undefined,
+  run: (sent: Statement) => MaybePromise<number>,
 ): Promise<{ rowCount: number }> {
   const observed = { method: 'execute', statement, values: [] } as const
-  return observeStatement(runtime, target, observed, async (sent) => {
-    const work = (connection: Connection): Promise<number> => copy(connection, sent) ?? refuse()
-    if (target.scope || !readOnly) return { rowCount: await target.exchange(work, interrupt) }
-    // The primary may stand in for a replica, and would let a function in the query write.
-    const body = (scope: Scope): Promise<number> => scope.exchange(work, interrupt)
-    const { context } = runtime
-    return {
-      rowCount: await runTransaction({ context, target, mode: ON_REPLICA, interrupt, body }),
-    }
-  })
+  return observeStatement(runtime, target, observed, async (sent) => ({
+    rowCount: await run(sent),
+  }))
 }
 
-function refuse(): never {
-  throw new DbError('UNSUPPORTED', 'Only PostgreSQL has COPY. Use executeMany or stream.')
+function refuse({ server }: Connection): never {
+  const message = `There is no COPY on ${server.engine}. Use executeMany or stream.`
+  throw new DbError('UNSUPPORTED', message)
 }

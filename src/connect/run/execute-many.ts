@@ -3,7 +3,7 @@ import type { Compiled, Statement } from '../../builder/tree/statement.js'
 import type { BulkWriter } from '../../engines/driver.js'
 import { amend, DbError, hookFailed } from '../../errors.js'
 import type { Interrupt } from '../../pool/interrupt.js'
-import { deferred, endOfTurn, Pacer } from '../../timing.js'
+import { deferred, endOfTurn, pauseIfDue } from '../../timing.js'
 import type { Scope } from '../../txn/scope.js'
 import type { ScopeOptions, TransactionScope } from '../../txn/transaction-scope.js'
 import type { AsyncSource } from '../../txn/turn-queue.js'
@@ -55,9 +55,15 @@ export async function executeMany(router: Router, call: ManyCall): Promise<ManyR
     deferBegin: true,
     ...(router.readOnly && ON_REPLICA),
   }
-  const body = async (scope: TransactionScope): Promise<ManyResult<unknown>> => {
+  const load = async (scope: TransactionScope): Promise<ManyResult<unknown>> => {
     source ??= new SetSource(await makeSets?.(call.sessionOf(scope)))
+    // The function may have given its source only after the call had failed.
+    if (scope.state !== 'open') source.abandon()
     return await new Load(router, call, scope, source).run()
+  }
+  const body = (scope: TransactionScope): Promise<ManyResult<unknown>> => {
+    const loading = load(scope)
+    return mode.source ? scope.awaitApp(loading) : loading
   }
   try {
     return await router.route(
@@ -86,7 +92,6 @@ class Load {
   readonly #call: ManyCall
   readonly #scope: TransactionScope
   readonly #source: SetSource
-  readonly #pacer = new Pacer()
   readonly #rows: unknown[] = []
   #rowCount = 0
   #running: Promise<void> | undefined
@@ -187,7 +192,7 @@ class Load {
     const chunk = writer.take()
     this.#stopAwaitingSource()
     await this.#running
-    await this.#pacer.pause()
+    await pauseIfDue()
     this.#isRunning = true
     this.#running = this.#scope.exchange(chunk, this.#call.interrupt).then(
       (result) => {
@@ -225,7 +230,7 @@ class Load {
         throw error instanceof DbError ? Object.assign(error, { rowIndex: index }) : error
       })
       await this.#record(result, index + 1)
-      await this.#pacer.pause()
+      await pauseIfDue()
     } while (await this.#advance())
     return this.#result()
   }

@@ -160,8 +160,7 @@ function runAtomically(
   if (!router.runtime.primary.canBatch || standsInForReplica(router, target)) {
     return inTransaction(router, target, interrupt, inScope)
   }
-  const work = (connection: Connection): Promise<Result[]> =>
-    runInOrder(connection, requests, false, undefined)
+  const work = (connection: Connection): Promise<Result[]> => connection.runBatch!(requests)
   return target.exchange(work, interrupt)
 }
 
@@ -170,9 +169,9 @@ function runInTransaction(
   requests: readonly Request[],
   interrupt: Interrupt | undefined,
 ): Promise<Result[]> {
-  return scope.exchange(async (connection) => {
+  return scope.exchange(async () => {
     try {
-      return await runInOrder(connection, requests, scope.held.pipelines, interrupt)
+      return await runInOrder(scope.held, requests)
     } catch (error) {
       // Even if the engine had no part in it, the statements before it must not commit alone.
       scope.markFailed(error)

@@ -1,7 +1,5 @@
 import { DbError } from '../../errors.js'
-import { ignore } from '../../timing.js'
-
-type Sets = Partial<Iterable<unknown> & AsyncIterable<unknown>>
+import { AppSource } from './app-source.js'
 
 function isCollection(sets: unknown): sets is Iterable<unknown> {
   return Array.isArray(sets) || Object.prototype.toString.call(sets) === '[object Set]'
@@ -17,8 +15,8 @@ export class SetSource {
   /** How many sets there are, when they came in an array or a Set, which no code stands behind. */
   readonly length: number | undefined
 
-  readonly #iterator: Iterator<unknown> | AsyncIterator<unknown>
-  readonly #isAsync: boolean
+  readonly #source: AppSource
+  #isWaiting = false
   #isOver = false
 
   /**
@@ -27,36 +25,36 @@ export class SetSource {
    */
   constructor(paramSets: unknown) {
     const members = isCollection(paramSets) ? [...paramSets] : undefined
-    const sets = (members ?? (typeof paramSets === 'object' ? paramSets : null)) as Sets | null
+    const source = AppSource.of(members ?? paramSets)
     this.length = members?.length
-    const asyncIterator = sets?.[Symbol.asyncIterator]?.()
-    const iterator = asyncIterator ?? sets?.[Symbol.iterator]?.()
-    if (!iterator) {
+    if (!source) {
       const message =
         'executeMany takes its parameter sets as an array, an Iterable or an AsyncIterable.'
       throw new DbError('BAD_PARAMETER', message)
     }
-    this.#iterator = iterator
-    this.#isAsync = asyncIterator !== undefined
+    this.#source = source
   }
 
   /** Moves to the next set. False at the end. */
   advance(): boolean | Promise<boolean> {
     this.started = true
     if (this.#isOver) return false
-    const step = this.#iterator.next()
-    if (!this.#isAsync) return this.#accept(step as IteratorResult<unknown>)
+    const step = this.#source.next()
+    if (!this.#source.isAsync) return this.#accept(step as IteratorResult<unknown>)
+    this.#isWaiting = true
     return Promise.resolve(step).then(this.#accept)
   }
 
-  /** Lets the source clean up. It is not awaited, since the source may be what is stuck. */
+  /** Lets the source clean up, unless it has ended by itself. Safe to repeat. */
   abandon(): void {
     if (this.#isOver) return
     this.#isOver = true
-    ;(async () => this.#iterator.return?.())().catch(ignore)
+    if (this.#isWaiting) this.#source.destroy()
+    else this.#source.close()
   }
 
   readonly #accept = (step: IteratorResult<unknown>): boolean => {
+    this.#isWaiting = false
     if (step.done) this.#isOver = true
     if (this.#isOver) return false
     this.current = step.value

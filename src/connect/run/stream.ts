@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import type { Request } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
 import { Interrupt } from '../../pool/interrupt.js'
-import { type Deferred, deferred } from '../../timing.js'
+import { type Deferred, deferred, ignore } from '../../timing.js'
 import { HeldCursor } from '../../txn/held-cursor.js'
 import { admit, isChange } from './admit.js'
 import { checkOptions } from '../config/call-options.js'
@@ -92,8 +92,14 @@ async function* readRows(call: StreamCall): Rows {
       open(call, target, bound.request, { interrupt, ended }),
     )
     cursor = opened
-    // The loop may be busy elsewhere, and the connection should not wait for it to come back.
-    interrupt?.listen((reason) => void opened.close(reason))
+    // The loop may be busy elsewhere, or gone for good, so nothing is kept until it comes back.
+    const letGo = (reason: unknown): void => {
+      interrupt?.dispose()
+      ended.reject(reason)
+      void opened.close(reason)
+    }
+    interrupt?.listen(letGo)
+    if (!opened.isBorrowed) opened.owner.awaitApp(ended.promise.catch(ignore)).catch(letGo)
     for (let rows = await cursor.read(); rows; rows = await cursor.read()) {
       if (options?.schema) await validateRows(rows, options.schema, rowCount)
       for (const row of rows) {

@@ -166,6 +166,6 @@ export function notificationsOf({ notifications, server }: Connection): Notifica
   if (notifications) return notifications
   throw new DbError(
     'UNSUPPORTED',
-    `listen and notify need PostgreSQL; ${server.engine} has neither.`,
+    `There is no listen or notify on ${server.engine}. Poll a table instead.`,
   )
 }

@@ -49,6 +49,7 @@ export class SqliteConnection implements Connection {
       transactionalSchema: true,
       pipelining: false,
       interleavedCursors: false,
+      inProcess: true,
     }
     this.#db = db
     this.#restoreSession = path === MEMORY ? rememberSession(db) : undefined

@@ -1,16 +1,16 @@
 import type { Statement } from '../../../../builder/tree/statement.js'
 import { Output } from '../../codecs/index.js'
-import { kindOf } from '../../../../codecs/misfit.js'
-import { isBytes } from '../../../../codecs/realm.js'
-import { checkText } from '../../../../codecs/text.js'
 import { DbError } from '../../../../errors.js'
+import { treesOf } from '../../../../sql/brackets.js'
+import { nameOf } from '../../../../sql/quoting.js'
+import { tokensOf } from '../../../../sql/tokens.js'
+import { lexical } from '../../dialect/lexical.js'
 import { endOfTurn, ignore } from '../../../../timing.js'
-import type { Exchange } from '../protocol/exchange.js'
 import { COPY_MESSAGE_BYTES, writeCopyData, writeCopyEnd } from '../protocol/messages.js'
 import { readRowCount, type ServerError } from '../protocol/replies.js'
 import { refusal, rowOfCopy } from '../protocol/server-error.js'
 import type { PgSession } from '../statements/session.js'
-import { tokensOf } from '../statements/sql-traits.js'
+import { CopyInput } from './copy-input.js'
 
 type Source = AsyncIterator<unknown> | Iterator<unknown>
 
@@ -31,8 +31,10 @@ export async function copyFrom(
       "this process with connect('pglite:DIR')."
     throw new DbError('UNSUPPORTED', message, { sql })
   }
-  const { wire, cancels } = session
+  // Once a deferred BEGIN is sent, the session does not count it until the server has answered.
+  const { wire, cancels, inTransaction } = session
   const exchange = session.open(false)
+  const input = new CopyInput(sql)
   let rowCount = 0
   // Ends the current wait, since neither a silent source nor a waiting server ends it by itself.
   let wake: (step?: undefined) => void = ignore
@@ -57,8 +59,8 @@ export async function copyFrom(
         wake = resolve
         Promise.resolve(source.next()).then(resolve, reject)
       })
-      if (step === undefined || step.done) break
-      const bytes = bytesOf(step.value)
+      if (step === undefined) break
+      const bytes = step.done ? input.end() : input.bytesOf(step.value)
       for (let at = 0; at < bytes.length && !isHalted(); at += COPY_MESSAGE_BYTES) {
         writeCopyData(exchange.out, bytes.subarray(at, at + COPY_MESSAGE_BYTES))
         if (exchange.out.length < CHUNK_BYTES) continue
@@ -66,12 +68,16 @@ export async function copyFrom(
         // A socket that takes all at once never lets a reply or a timer through.
         await endOfTurn()
       }
+      if (step.done) break
     }
   } catch (thrown) {
     failure = { thrown }
   }
   session.onCancel = undefined
-  endCopy(session, exchange, failure !== undefined || isHalted())
+  const failed = failure !== undefined || isHalted()
+  writeCopyEnd(exchange.out, failed ? 'stopped by the client' : undefined)
+  if (!failed && inTransaction) session.witness.ask(exchange)
+  wire.sendRest(exchange)
   const { error } = await answered
   if (failure !== undefined) throw failure.thrown
   session.checkConfirmed(exchange, cancels !== session.cancels)
@@ -79,24 +85,10 @@ export async function copyFrom(
   return rowCount
 }
 
-function endCopy(session: PgSession, exchange: Exchange, failed: boolean): void {
-  writeCopyEnd(exchange.out, failed ? 'stopped by the client' : undefined)
-  if (!failed && session.inTransaction) session.witness.ask(exchange)
-  session.wire.sendRest(exchange)
-}
-
-function bytesOf(chunk: unknown): Uint8Array {
-  if (isBytes(chunk)) return chunk
-  if (typeof chunk === 'string') return Buffer.from(checkText(chunk))
-  const message = `copyFrom takes strings and bytes, not ${kindOf(chunk)}. For rows, use executeMany.`
-  throw new DbError('BAD_PARAMETER', message)
-}
-
 function copyRefusal(error: ServerError, sql: string): DbError {
-  const tokens = tokensOf(sql)
-  const last = tokens[tokens.findIndex(({ text }) => text === '(' || text === 'FROM') - 1]!
-  const table = last.kind === 'word' ? last.text.toLowerCase() : last.text.slice(1, -1)
-  return refusal(error, sql, true, rowOfCopy(error, table))
+  const trees = treesOf(sql, lexical)
+  const table = trees[trees.findIndex(({ text }) => text === '()' || text === 'FROM') - 1]!
+  return refusal(error, sql, true, rowOfCopy(error, nameOf(sql, table, lexical)))
 }
 
 /** As `Connection.copyTo`. If `write` rejects, the rest is dropped, and that error is thrown. */
@@ -149,15 +141,12 @@ export async function copyTo(
 
 /** Any other statement would leave the two sides waiting for each other. */
 function checkForm(sql: string, method: string, direction: string): void {
-  const tokens = tokensOf(sql).map(({ text }) => text)
-  let depth = 0
-  const outer = tokens.filter(
-    (text) => (depth += Number(text === '(') - Number(text === ')')) === 0,
-  )
+  const outer = treesOf(sql, lexical).map(({ text }) => text)
   const at = outer.findIndex((text) => text === 'FROM' || text === 'TO')
   if (outer[0] !== 'COPY' || outer.slice(at, at + 2).join(' ') !== direction) {
     throw new DbError('BAD_QUERY', `${method} takes a COPY ... ${direction} statement.`, { sql })
   }
+  const tokens = tokensOf(sql, lexical).map(({ text }) => text)
   const changes = (text: string, at: number): boolean =>
     /^(?:INSERT|UPDATE|DELETE|MERGE)$/.test(text) && /^[()]$/.test(tokens[at - 1]!)
   if (method === 'copyTo' && tokens.some(changes)) {
