@@ -117,6 +117,8 @@ export interface Request {
   readonly statement: Statement
   readonly values: readonly unknown[]
   readonly reader: RowReader
+  /** Set for another library's statement. The engine's compat folder made it, and its driver knows its type. */
+  readonly library?: object | undefined
 }
 
 /** One column of a result, as the server describes it. */

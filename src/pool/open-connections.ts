@@ -52,7 +52,10 @@ export class OpenConnections {
         ? ADOPTED_IDLE_MS
         : Math.min(TRUSTED_FOR_MS, config.idleTimeoutMs || Infinity)
     this.#checkTimeoutMs = Math.min(CHECK_TIMEOUT_MS, config.acquireTimeoutMs / 2 || Infinity)
-    this.dialer = new Dialer(driver, config, () => this.#sweep())
+    this.dialer = new Dialer(driver, config, (pooled) => {
+      this.#sweep()
+      pooled.onBroken?.()
+    })
     const factory: ConnectionFactory = {
       open: () => this.#open(),
       end: (pooled) => this.#end(pooled),

@@ -138,7 +138,7 @@ export class Pool {
   release(pooled: PooledConnection, reusable = true): void {
     if (!pooled.lent) return
     pooled.lent = false
-    pooled.reclaim = pooled.onRevoked = undefined
+    pooled.reclaim = pooled.onRevoked = pooled.onBroken = undefined
     if (pooled.leakTimer) clearTimeout(pooled.leakTimer)
     this.#busy--
     if (this.#connections.takeBack(pooled, reusable)) this.#offer(pooled)

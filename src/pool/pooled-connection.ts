@@ -33,6 +33,8 @@ export class PooledConnection {
   reclaim: (() => void) | undefined
   /** Set by a borrower that must hear when the pool takes the connection by force. */
   onRevoked: ((reason: DbError) => void) | undefined
+  /** Set by a borrower that must hear when the connection breaks, also while it is idle. */
+  onBroken: (() => void) | undefined
   leakTimer: NodeJS.Timeout | undefined
 
   readonly #timeoutMs: number

@@ -4,6 +4,8 @@ import type { PooledConnection } from '../pool/pooled-connection.js'
 import type { Pool } from '../pool/pool.js'
 import { Mutex } from './mutex.js'
 
+const RESET_TIMEOUT_MS = 5000
+
 /** A scope, as far as its connection needs to know it. */
 export interface Owner {
   isWithin(other: Owner): boolean
@@ -35,6 +37,8 @@ export class HeldConnection {
   reader: Owner | undefined
   /** A COPY holds the lock, and waits for its source or its reader. */
   awaitsApp = false
+  /** Its session has been changed, so it is reset before it goes back to the pool. */
+  needsReset = false
   #released = false
   readonly #borrowed: boolean
 
@@ -55,7 +59,23 @@ export class HeldConnection {
   release(reusable = true): void {
     if (this.#released) return
     this.#released = true
-    if (this.#borrowed) this.pool.release(this.pooled, reusable)
+    if (!this.#borrowed) return
+    const { pool, pooled } = this
+    if (reusable && this.needsReset) void this.reset().then((isNew) => pool.release(pooled, isNew))
+    else pool.release(pooled, reusable)
+  }
+
+  /** Undoes what was done to the session. False if it cannot be made as good as new. */
+  async reset(): Promise<boolean> {
+    const { pool, pooled } = this
+    this.needsReset = false
+    try {
+      const isReset = await pooled.callWithin(RESET_TIMEOUT_MS, (connection) => connection.reset())
+      if (isReset) await pool.config.setUp?.(pooled)
+      return isReset
+    } catch {
+      return false
+    }
   }
 
   /** Notes that a COPY keeps the lock while `pending`, which the app's code settles, is open. */

@@ -17,6 +17,14 @@ import { type AsyncSource, type Ticket, TurnQueue } from './turn-queue.js'
 export type ScopeStatus = 'open' | 'ending' | 'committed' | 'rolled back'
 
 /**
+ * Another library's transaction. Async context cannot show whether a call comes from its callback,
+ * so it decides where the calls on the scope around it run.
+ */
+export interface Guest {
+  admit<T>(use: (scope: Scope) => MaybePromise<T>, onlyReads: boolean): MaybePromise<T>
+}
+
+/**
  * A stretch of work on one held connection: a reserved connection, a transaction or a savepoint.
  * Its statements and its children take turns, and a child keeps the turn for its whole life, so the
  * open scopes of a connection always form one chain and only the innermost can be talking.
@@ -38,6 +46,8 @@ export class Scope implements Owner {
   source: AsyncSource | undefined
   /** A statement of its parent's that may have written has run here, so they share one fate. */
   holdsParentsWork = false
+  /** Set while another library's transaction is open directly inside. */
+  guest: Guest | undefined
   /** Set when it was stopped: even statements that were waiting for their turn get this. */
   protected refusal: DbError | undefined
   /** The first failure, after which a transaction or savepoint can only be rolled back. */

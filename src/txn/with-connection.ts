@@ -6,8 +6,6 @@ import { awaitCallback } from './call-stack.js'
 import { HeldConnection } from './held-connection.js'
 import { Scope, scopeClosedError } from './scope.js'
 
-const RESET_TIMEOUT_MS = 5000
-
 type Body<T> = (scope: Scope) => T | Promise<T>
 
 /** Borrows a connection as a scope outside any transaction. The caller must release its connection. */
@@ -38,7 +36,7 @@ export async function withReserved<T>(
       runAndEnd(scope, body).then(resolve, reject)
     })
   } finally {
-    if (!held.released) held.release(scope.state === 'committed' && (await restore(held)))
+    if (!held.released) held.release(scope.state === 'committed' && (await held.reset()))
   }
 }
 
@@ -80,17 +78,4 @@ async function end(scope: Scope): Promise<void> {
   await held.closeCursors(scope)
   held.lock.give()
   scope.end(scope.state === 'rolled back' ? 'rolled back' : 'committed')
-}
-
-/** False if the connection cannot be made as good as new. */
-async function restore({ pooled, pool }: HeldConnection): Promise<boolean> {
-  try {
-    if (!(await pooled.callWithin(RESET_TIMEOUT_MS, (connection) => connection.reset()))) {
-      return false
-    }
-    await pool.config.setUp?.(pooled)
-    return true
-  } catch {
-    return false
-  }
 }

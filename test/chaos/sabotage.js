@@ -38,14 +38,14 @@ const BREAKS = {
   ],
   'a lost COMMIT counts as committed': [
     chaos('mariadb'),
-    'txn/lost-commit',
+    'txn/commit',
     "outcome === 'committed'",
     'true',
   ],
   'a lost COMMIT counts as rolled back': [
     chaos('postgres'),
-    'txn/lost-commit',
-    'await inquire(pool, lost)',
+    'txn/commit',
+    'await inquiry',
     "'rolled back'",
   ],
   'calls on the Connector do not join': [

@@ -38,13 +38,14 @@ export async function observeRequests(
   const approved: Request[] = []
   const results = deferred<Result[]>()
   let awaited = requests.length
-  const outcomes = requests.map(({ statement, values, reader }, index) => {
+  const outcomes = requests.map((request, index) => {
+    const { statement, values } = request
     const outcome = observeStatement(
       runtime,
       target,
       { method, statement, values },
       async (sent) => {
-        approved[index] = { statement: sent, values, reader }
+        approved[index] = { ...request, statement: sent }
         if (--awaited === 0) results.resolve((async () => send(approved))())
         return (await results.promise)[index] as Result
       },

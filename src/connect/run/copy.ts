@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import type { Statement } from '../../builder/tree/statement.js'
 import { isBytes } from '../../codecs/realm.js'
 import type { Connection, MaybePromise } from '../../engines/driver.js'
+import { lacksCopy } from '../../engines/lacking.js'
 import { DbError } from '../../errors.js'
 import { Interrupt, type Limits } from '../../pool/interrupt.js'
 import { type Deferred, deferred, ignore } from '../../timing.js'
@@ -62,7 +63,7 @@ function copyIn(
 ): Promise<number> {
   const chunks = { next: () => scope.held.whileAppRuns(scope.awaitApp(source.next())) }
   const work = (connection: Connection): Promise<number> =>
-    (connection.copyFrom?.(statement, chunks) ?? refuse(connection)).catch((error: unknown) => {
+    (connection.copyFrom?.(statement, chunks) ?? refuse()).catch((error: unknown) => {
       // Also when the fault is the source's, the server has had to refuse the statement.
       scope.markFailed(error)
       throw error
@@ -101,7 +102,7 @@ async function* readChunks(
     }
     const copying = observeCopy(router, target, statement, (sent) => {
       const work = (connection: Connection): Promise<number> =>
-        connection.copyTo?.(sent, write) ?? refuse(connection)
+        connection.copyTo?.(sent, write) ?? refuse()
       if (scope || !router.readOnly) return target.exchange(work, interrupt)
       // The primary may stand in for a replica, and would let a function in the query write.
       const body = (own: Scope): Promise<number> => own.exchange(work, interrupt)
@@ -184,7 +185,6 @@ function observeCopy(
   }))
 }
 
-function refuse({ server }: Connection): never {
-  const message = `There is no COPY on ${server.engine}. Use executeMany or stream.`
-  throw new DbError('UNSUPPORTED', message)
+function refuse(): never {
+  throw lacksCopy()
 }

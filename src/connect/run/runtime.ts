@@ -53,11 +53,23 @@ export function routerTo(
     readOnly: false,
     route(use, hints) {
       const found = locate()
-      if (found === own) return use(own)
+      if (found === own) return useTarget(own, use, hints)
       const isWatched = own !== undefined && !hints?.onlyReads
       const go = (target: Target): ReturnType<typeof use> =>
-        isWatched && target.scope ? joinWrite(target.scope, ownDepth, use) : use(target)
+        isWatched && target.scope
+          ? joinWrite(target.scope, ownDepth, (scope) => useTarget(scope, use, hints))
+          : useTarget(target, use, hints)
       return found instanceof Promise ? found.then(go) : go(found)
     },
   }
+}
+
+/** The last step of routing: calls `use`, unless another library's transaction has a say in where. */
+export function useTarget<T>(
+  target: Target,
+  use: (target: Target) => MaybePromise<T>,
+  hints: RouteHints | undefined,
+): MaybePromise<T> {
+  const guest = target.scope?.guest
+  return guest ? guest.admit(use, hints?.onlyReads ?? false) : use(target)
 }

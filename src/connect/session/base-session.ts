@@ -40,6 +40,12 @@ export class BaseSession implements Untyped<Session> {
     this.#router = router
   }
 
+  /** The router of a Session; `undefined` for any other value. */
+  static routerOf(session: unknown): Router | undefined {
+    const isObject = typeof session === 'object' && session !== null
+    return isObject && #router in session ? session.#router : undefined
+  }
+
   execute(query: unknown, params?: unknown, options?: QueryOptions): Promise<unknown> {
     return this.#query('result', query, params, options)
   }
@@ -160,6 +166,11 @@ export class BaseSession implements Untyped<Session> {
 }
 
 markAsOurs(BaseSession.prototype)
+
+/** The router of a Session; `undefined` for any other value. */
+export function routerOf(session: unknown): Router | undefined {
+  return BaseSession.routerOf(session)
+}
 
 const AS_ARRAYS: QueryOptions = { rowMode: 'array' }
 

@@ -1,4 +1,5 @@
 import type { Connection, Driver, Notifications } from '../../engines/driver.js'
+import { lacksNotifications } from '../../engines/lacking.js'
 import { amend, DbError, hookFailed } from '../../errors.js'
 import { Dialer } from '../../pool/dialer.js'
 import type { PooledConnection } from '../../pool/pooled-connection.js'
@@ -164,8 +165,5 @@ export class Listener {
 /** Throws `UNSUPPORTED` where the engine has none. */
 export function notificationsOf({ notifications, server }: Connection): Notifications {
   if (notifications) return notifications
-  throw new DbError(
-    'UNSUPPORTED',
-    `There is no listen or notify on ${server.engine}. Poll a table instead.`,
-  )
+  throw lacksNotifications(server.engine)
 }

@@ -4,7 +4,7 @@ import type { Pool } from '../../pool/pool.js'
 import { now, settlesWithin } from '../../timing.js'
 import type { Scope } from '../../txn/scope.js'
 import type { Config } from '../config/config.js'
-import type { RouteHints, Router, Runtime } from '../run/runtime.js'
+import { useTarget, type RouteHints, type Router, type Runtime } from '../run/runtime.js'
 import type { Target } from '../../txn/target.js'
 
 const CHECK_EVERY_MS = 1000
@@ -67,7 +67,7 @@ export class ReplicaRouter implements Router {
     const go = (scope: Scope | undefined): MaybePromise<T> => {
       // Only the primary's pool knows which work may still be served once closing has begun.
       if (scope || this.#replicas.length === 0 || this.#primary.closed) {
-        return use(scope ?? this.#primary)
+        return useTarget(scope ?? this.#primary, use, hints)
       }
       return this.#toReplica(use, hints?.canRepeat ?? (() => true))
     }

@@ -5,7 +5,7 @@ import { writeFlush } from '../protocol/messages.js'
 import { resultOf } from './results.js'
 import { refusal } from '../protocol/server-error.js'
 import type { PgSession } from './session.js'
-import { askAfterWrites, Step, Trust } from './step.js'
+import { askAfterWrites, Step, stepFor, Trust } from './step.js'
 
 type OnOutcome = (outcome: Result | DbError) => void
 
@@ -22,7 +22,7 @@ export async function runPipeline(
   onOutcome: OnOutcome,
 ): Promise<void> {
   const { cancels } = session
-  const first = new Step(requests[0]!)
+  const first = stepFor(requests[0]!)
   for (let limit = requests.length; ; session.checkNotCancelled(cancels)) {
     let written: Written
     try {
@@ -64,7 +64,7 @@ function write(
   let afterCall = false
   for (let last = first; steps.length < limit && out.length - start < MAX_BYTES;) {
     const { changesSession } = last.plan!.prepared.traits
-    const step = new Step(requests[steps.length]!)
+    const step = stepFor(requests[steps.length]!)
     onlyReads &&= isRead(step)
     afterCall ||= changesSession === 'maybe'
     if (changesSession === 'surely' || (mayRunAgain && !onlyReads)) break

@@ -6,7 +6,7 @@ import type { RowSink } from '../protocol/rows.js'
 import { markTimedOut, refusal } from '../protocol/server-error.js'
 import type { PgSession } from './session.js'
 import { isRowStatement } from './sql-traits.js'
-import { askAfterWrites, Step, Trust, type Portal } from './step.js'
+import { askAfterWrites, Step, stepFor, Trust, type Portal } from './step.js'
 
 /** How {@link runRequests} is to run them, where not in the plain way. */
 export interface RunOptions {
@@ -33,7 +33,7 @@ export async function runRequests(
   options = PLAIN,
 ): Promise<RowSink[]> {
   const { cancels } = session
-  const steps = requests.map((request) => new Step(request))
+  const steps = requests.map(stepFor)
   const harmless = requests.every(isRead)
   const canRunAgain = harmless && options.portal === undefined
   let ownsTransaction = options.inBlock === true && beginOwn(session)

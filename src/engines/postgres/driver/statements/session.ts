@@ -229,6 +229,8 @@ export class PgSession {
   }
 
   #writeStart(exchange: Exchange, harmless: boolean): void {
+    // A script's BEGIN does not go through `begin`, and must not inherit the last transaction's id.
+    this.witness.forget()
     if (this.#beginDeferred) exchange.command(this.#begin!)
     else {
       for (const command of this.#first.modesOutsideBlock) exchange.command(command)

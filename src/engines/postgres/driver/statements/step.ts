@@ -33,6 +33,8 @@ const MAYBE_STALE = /^(?:0A000|08P01|26000|3F000|42|XX000)/
 /** A query after one of these would take the transaction's snapshot before its user means to. */
 const BEFORE_SNAPSHOT = new Set(['SET', 'RESET', 'SHOW', 'LOCK', 'LISTEN', 'UNLISTEN', 'NOTIFY'])
 
+const ENDS_TRANSACTION = new Set(['COMMIT', 'END', 'ROLLBACK', 'ABORT'])
+
 /** The settings by which the server parses a statement, and whose changes it does not report. */
 const UNREPORTED_SETTINGS =
   /array_nulls|backslash_quote|lc_monetary|timezone_abbreviations|transform_null_equals|xml ?option|\breset\s+all\b/i
@@ -145,16 +147,26 @@ export class Step {
     const { prepared } = this.plan!
     if (this.#checked && prepared.check !== undefined) prepared.check.isParsed = true
     prepared.span = session.span
+    // A script's own COMMIT AND CHAIN, say, leaves it in a new transaction with another id.
+    if (ENDS_TRANSACTION.has(this.request.statement.operation)) session.witness.forget()
     if (prepared.traits.changesSession !== 'no') noteEffects(session, this.request)
+  }
+
+  /** Makes what will take its rows. With `holdsRows` they are kept undecoded, for a cursor. */
+  protected newSink(holdsRows: boolean): RowSink {
+    const { decoder, prepared } = this.plan!
+    const sink = new RowSink(decoder, holdsRows)
+    sink.checksColumns = prepared.name === '' && prepared.fields.length > 0
+    return sink
   }
 
   #writeMessages(exchange: Exchange, portal: Portal | undefined): void {
     const { out } = exchange
     const plan = this.plan!
-    const { name, sql, parameterTypes, fields, check } = plan.prepared
+    const { name, sql, parameterTypes, check } = plan.prepared
     // Leaving the guard takes the unnamed portal.
     const portalName = portal?.name ?? (this.guarded ? GUARD : '')
-    this.sink = new RowSink(plan.decoder, portal !== undefined)
+    this.sink = this.newSink(portal !== undefined)
 
     if (this.guarded) exchange.command(ENTER_GUARD)
     this.#start = exchange.executes
@@ -165,12 +177,17 @@ export class Step {
     endBind(out, start, plan.decoder.formats)
     this.#bind = exchange.countBind()
     if (this.guarded) exchange.command(LEAVE_GUARD)
-    this.sink.checksColumns = name === '' && fields.length > 0
     if (this.sink.checksColumns) writeDescribe(out, 'P', portalName)
     exchange.execute(portalName, portal?.limit ?? 0, this.sink)
     this.end = exchange.executes
     if (portalName === GUARD) writeClose(out, 'P', GUARD)
   }
+}
+
+/** The step for a request. Another library's request brings its own kind. */
+export function stepFor(request: Request): Step {
+  const library = request.library as { step(request: Request): Step } | undefined
+  return library?.step(request) ?? new Step(request)
 }
 
 /** Tells, for the steps of one exchange in turn, which plans cannot be stale. */
@@ -200,11 +217,13 @@ export class Trust {
   }
 }
 
-/** Ends an exchange that may write with the question of its transaction's id. */
+/** After a statement that may write, asks for the transaction id, so that a lost COMMIT can be resolved. */
 export function askAfterWrites(session: PgSession, exchange: Exchange, last: Step): void {
   const { statement } = last.request
   // It may be DEALLOCATE, or run one.
   if (!isRowStatement(statement)) session.witness.prepared = false
+  // It writes nothing, and what follows it may be another transaction.
+  if (statement.effect === 'transaction') return
   if (session.inTransaction && !BEFORE_SNAPSHOT.has(statement.operation)) {
     session.witness.ask(exchange)
   }
