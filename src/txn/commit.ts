@@ -1,6 +1,7 @@
 // Every COMMIT is sent from here, so that its caller is told the true outcome or COMMIT_UNKNOWN.
 import type { CommitOutcome, Connection } from '../engines/driver.js'
 import { DbError } from '../errors.js'
+import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
 import type { Pool } from '../pool/pool.js'
 import { now, sleep } from '../timing.js'
@@ -11,8 +12,10 @@ const ASK_AGAIN_MS = 100
 
 /** How one COMMIT is to be sent. */
 export interface CommitOptions {
-  /** The caller's own time limit, which counts only if it is longer than the Connector's. */
-  readonly timeoutMs?: number | undefined
+  /** The caller's limits. Its time limit counts only if it is longer than the Connector's. */
+  readonly interrupt?: Interrupt | undefined
+  /** Limits cancel it as they would any statement. Otherwise nothing does. */
+  readonly isCancellable?: boolean | undefined
   /** The transaction has written nothing, so a lost reply does not matter. */
   readonly readOnly?: boolean
   /** Sends a statement of the user's that commits, in place of the driver's own COMMIT. */
@@ -20,16 +23,19 @@ export interface CommitOptions {
 }
 
 /**
- * With the lock held: commits the open transaction. Nothing cancels that. If the reply is lost, the
+ * With the lock held: commits the open transaction. If the reply is lost, the
  * connection is released and the server is asked what happened, as in {@link settleLostCommit}.
  */
 export async function commit(held: HeldConnection, options: CommitOptions): Promise<void> {
-  const { connection } = held.pooled
+  const { pooled } = held
+  const { interrupt, send = sendCommit } = options
   try {
-    const outcome = held.pooled.callToEnd(options.send ?? sendCommit, options.timeoutMs)
+    const outcome = options.isCancellable
+      ? pooled.call(send, interrupt)
+      : pooled.callToEnd(send, interrupt?.timeoutMs)
     if (outcome instanceof Promise) await outcome
   } catch (error) {
-    if (!connection.broken || isInDoubt(error)) throw error
+    if (!pooled.connection.broken || isInDoubt(error)) throw error
     if (options.readOnly) held.release()
     else await settleLostCommit(held, error)
   } finally {

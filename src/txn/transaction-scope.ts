@@ -2,7 +2,7 @@ import type { TransactionMode } from '../engines/driver.js'
 import { amend, DbError, messageOf } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
-import { commit, isInDoubt } from './commit.js'
+import { commit, isInDoubt, type CommitOptions } from './commit.js'
 import { HeldConnection } from './held-connection.js'
 import { Scope, scopeClosedError } from './scope.js'
 import {
@@ -24,6 +24,8 @@ export interface ScopeOptions extends TransactionMode {
   readonly isLoad?: boolean
   /** The load's source, if it is asynchronous. */
   readonly source?: AsyncSource | undefined
+  /** It stands in for a statement that would commit by itself, so limits cancel its COMMIT too. */
+  readonly cancelsCommit?: boolean
   /** Whether BEGIN may wait for the first statement. Default: once this mode has been seen to work. */
   readonly deferBegin?: boolean | undefined
 }
@@ -46,8 +48,7 @@ export class TransactionScope extends Scope {
   /** BEGIN or SAVEPOINT has been sent, and no rollback yet. */
   #isOnEngine = false
   #rollingBack: Promise<void> | undefined
-  /** The time limit that its caller chose, which COMMIT gets if it is longer than the Connector's. */
-  #timeoutMs: number | undefined
+  readonly #commitOptions: CommitOptions
 
   /** Begins a transaction, or inside one a savepoint. On failure nothing stays held. */
   static async open(
@@ -60,7 +61,7 @@ export class TransactionScope extends Scope {
     if (!parent) {
       const acquired = pool.acquire(interrupt)
       const pooled = acquired instanceof Promise ? await acquired : acquired
-      scope = new TransactionScope(new HeldConnection(pool, pooled), undefined, options)
+      scope = new TransactionScope(new HeldConnection(pool, pooled), undefined, options, interrupt)
       pooled.onRevoked = (reason) => scope.abort(reason)
     } else {
       asTransaction(parent)?.transaction.checkNested(options)
@@ -73,9 +74,8 @@ export class TransactionScope extends Scope {
         if (options.source) turns.asyncLoads--
         throw error
       }
-      turns.child = scope = new TransactionScope(parent.held, parent, options)
+      turns.child = scope = new TransactionScope(parent.held, parent, options, interrupt)
     }
-    scope.#timeoutMs = interrupt?.timeoutMs
     try {
       scope.parent?.assertUsable()
       await scope.#begin(options, interrupt)
@@ -87,13 +87,23 @@ export class TransactionScope extends Scope {
     }
   }
 
-  private constructor(held: HeldConnection, parent: Scope | undefined, options: ScopeOptions) {
+  private constructor(
+    held: HeldConnection,
+    parent: Scope | undefined,
+    options: ScopeOptions,
+    interrupt: Interrupt | undefined,
+  ) {
     super(held, parent, (parent?.depth ?? 0) + 1, options.readOnly ?? false)
     const outer = (this.#outer = asTransaction(parent))
     this.outside = outer ? outer.outside : parent
     this.transaction = outer?.transaction ?? new TransactionState(options, held.pool.config.warn)
     this.isLoad = options.isLoad ?? false
     this.source = options.source
+    this.#commitOptions = {
+      interrupt,
+      isCancellable: options.cancelsCommit,
+      readOnly: this.readOnly,
+    }
   }
 
   /** The hooks to wait for. A savepoint's may need the connection that its transaction holds. */
@@ -239,7 +249,7 @@ export class TransactionScope extends Scope {
 
   async #commitTransaction(): Promise<void> {
     try {
-      await commit(this.held, { timeoutMs: this.#timeoutMs, readOnly: this.readOnly })
+      await commit(this.held, this.#commitOptions)
     } catch (error) {
       if (isConflict(error)) this.transaction.conflict = error
       if (isInDoubt(error)) this.transaction.inDoubt = true

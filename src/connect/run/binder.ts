@@ -11,7 +11,7 @@ import { createRowReader } from '../../codecs/rows/row-reader.js'
 import type { RowReader } from '../../codecs/rows/row-shape.js'
 import { snapshot } from '../../codecs/check/snapshot.js'
 import type { Request } from '../../engines/driver.js'
-import { DbError } from '../../errors.js'
+import { DbError, type DbWarningCode } from '../../errors.js'
 import type { Config } from '../config/config.js'
 import { compileText } from './raw-sql.js'
 import type { QueryOptions } from '../api/session.js'
@@ -135,8 +135,9 @@ export class Binder {
   #bindingOf(statement: Statement): Binding {
     let binding = this.#bindings.get(statement)
     if (binding) return binding
-    const { slots, warnings, aloneInLists } = statement
+    const { slots, warnings, slowPaths, aloneInLists } = statement
     for (const message of warnings ?? []) this.#warnOnce(message)
+    for (const message of slowPaths ?? []) this.#warnOnce(message, 'SLOW_PATH')
     binding = {
       checks: slots.map((slot, index) => {
         const check = valueChecker(slot, this.#config.driver.codecs)
@@ -151,11 +152,11 @@ export class Binder {
     return binding
   }
 
-  #warnOnce(message: string): void {
+  #warnOnce(message: string, code: DbWarningCode = 'APPROXIMATED'): void {
     if (this.#warned.has(message)) return
     if (this.#warned.size === MOST_REMEMBERED_WARNINGS) this.#warned.clear()
     this.#warned.add(message)
-    this.#config.warn({ code: 'APPROXIMATED', message })
+    this.#config.warn({ code, message })
   }
 }
 

@@ -15,6 +15,8 @@ import { stamp } from './rows.js'
 import { ON_REPLICA, type Router } from './runtime.js'
 import type { Target } from '../../txn/target.js'
 
+const AROUND_LONE_COPY = { deferBegin: true, cancelsCommit: true }
+
 /**
  * Runs a `COPY ... FROM STDIN` as one statement. If that fails, the source is closed. Outside a
  * transaction it gets one of its own, so that a lost reply to the commit can be looked into.
@@ -44,7 +46,7 @@ export async function copyFrom(
         const body = (scope: Scope): Promise<number> => copyIn(scope, sent, source, interrupt)
         if (target.scope?.depth) return body(target.scope)
         // With no context, queries that the source makes do not join, and so wait for, the COPY.
-        return runTransaction({ target, mode: { deferBegin: true }, interrupt, body })
+        return runTransaction({ target, mode: AROUND_LONE_COPY, interrupt, body })
       })
     })
   } catch (error) {

@@ -1,7 +1,7 @@
 import { TLSSocket } from 'node:tls'
-import { DbError } from '../../../errors.js'
-import { clearTimeout, now, setTimeout, withDeadline } from '../../../timing.js'
+import { ignore, now } from '../../../timing.js'
 import { connectFailed, passwordFor } from '../../shared/dialing.js'
+import { HostList } from '../../shared/host-list.js'
 import type { Connection, Driver, DriverSettings, Location } from '../../driver.js'
 import { planTls, type TlsAttempt } from '../../shared/tls.js'
 import type { Host, PostgresConfig, WantedRole } from './login/config.js'
@@ -15,15 +15,6 @@ import { endpointOf, openSocket } from './protocol/socket.js'
 const NO_TLS: TlsAttempt = { mode: 'off' }
 /** How long a server that offered no TLS, where it is optional, is not asked for it again. */
 const NO_TLS_REMEMBERED_MS = 10_000
-/** How long a host may stay silent before the next of the list is tried beside it. */
-const HEAD_START_MS = 500
-
-/** What one call of `connect` asks of each host that it tries. */
-interface Order {
-  readonly role: WantedRole
-  readonly password: string | undefined
-  readonly onBroken: () => void
-}
 
 /** Opens connections of its own to the first host of a list that has the wanted role. */
 export class OwnedDriver implements Driver {
@@ -31,12 +22,10 @@ export class OwnedDriver implements Driver {
   readonly #config: PostgresConfig
   readonly #setup: SharedSetup
   readonly #password: () => Promise<string | undefined>
-  readonly #timeoutMs: number
+  readonly #hosts: HostList<Host, PostgresConnection>
   readonly #tlsFor: (host: Host) => TlsAttempt
   readonly #noTlsUntil = new Map<Host, number>()
-  readonly #open = new Map<PostgresConnection, Host>()
   readonly #checking = new Set<Host>()
-  #lastGood: Host | undefined
 
   constructor(
     location: Location,
@@ -47,7 +36,7 @@ export class OwnedDriver implements Driver {
     this.#config = config
     this.#setup = setup
     this.#password = () => passwordFor(location, settings)
-    this.#timeoutMs = settings.connectTimeoutMs
+    this.#hosts = new HostList(config.hosts, settings.connectTimeoutMs, config.shuffleHosts)
     this.#tlsFor = planTls(location, settings.ssl, 'postgres')
   }
 
@@ -57,109 +46,24 @@ export class OwnedDriver implements Driver {
     const failures = new Map<Host, unknown>()
     const roles: WantedRole[] = role === 'prefer-standby' ? ['standby', 'any'] : [role]
     for (const wanted of roles) {
-      const connection = await this.#firstOf(
-        this.#hostsInOrder(),
-        { role: wanted, password, onBroken },
+      const isPrimary = wanted === 'read-write' || wanted === 'primary'
+      const connection = await this.#hosts.connect({
+        accepts: wanted === 'any' ? 'any' : isPrimary ? 'primary' : 'other role',
+        open: async (host, signal, report) => {
+          const { backend } = await this.#logIn(host, password, signal)
+          const onRoleLost = (): void => void this.#checkRoles(host)
+          const loan = { backend, role: wanted, release: ignore, onBroken: report, onRoleLost }
+          return openConnection(loan, this.#setup)
+        },
+        onBroken,
         failures,
-      )
+      })
       if (connection !== undefined) return connection
     }
     throw connectFailed(
       [...failures].map(([host, cause]) => ({ ...host, cause })),
       this.#setup.settings.named ? withCure : undefined,
     )
-  }
-
-  #hostsInOrder(): Host[] {
-    const { hosts, shuffleHosts } = this.#config
-    const rank = (host: Host): number =>
-      shuffleHosts ? Math.random() : Number(host !== this.#lastGood)
-    return hosts
-      .map((host) => ({ host, rank: rank(host) }))
-      .sort((a, b) => a.rank - b.rank)
-      .map(({ host }) => host)
-  }
-
-  /** Once another host is the primary, the old one is not, even if it is cut off and cannot tell. */
-  #settleOn(host: Host): void {
-    const { role, shuffleHosts } = this.#config
-    const moved = host !== this.#lastGood && !shuffleHosts
-    this.#lastGood = host
-    if (!moved || (role !== 'read-write' && role !== 'primary')) return
-    const message = 'The connection was closed, because another server has become the primary.'
-    for (const [connection, at] of this.#open) {
-      if (at !== host) connection.retire(new DbError('CONNECTION_LOST', message))
-    }
-  }
-
-  /**
-   * A machine that has died refuses nothing, so waiting out each in turn would stall a failover.
-   * Where any role will do, the list's order is all that tells the hosts apart, so none overtakes.
-   */
-  #firstOf(
-    hosts: Host[],
-    order: Order,
-    failures: Map<Host, unknown>,
-  ): Promise<Connection | undefined> {
-    const { role, onBroken } = order
-    const attempts = new Set<AbortController>()
-    let timer: NodeJS.Timeout | undefined
-    let winner: Connection | undefined
-    return new Promise((resolve) => {
-      const tryNext = (): void => {
-        clearTimeout(timer)
-        const host = winner === undefined ? hosts.shift() : undefined
-        if (host === undefined) return attempts.size === 0 ? resolve(undefined) : undefined
-        if (hosts.length > 0 && role !== 'any') timer = setTimeout(tryNext, HEAD_START_MS)
-        const attempt = new AbortController()
-        attempts.add(attempt)
-        let connection: Connection | undefined
-        const report = (): void => (connection && connection === winner ? onBroken() : undefined)
-        this.#attempt(host, { ...order, onBroken: report }, attempt).then(
-          (opened) => {
-            if (winner !== undefined) return void opened.close()
-            clearTimeout(timer)
-            attempts.delete(attempt)
-            for (const other of attempts) other.abort()
-            this.#settleOn(host)
-            resolve((winner = connection = opened))
-          },
-          (error) => {
-            attempts.delete(attempt)
-            failures.set(host, error)
-            tryNext()
-          },
-        )
-      }
-      tryNext()
-    })
-  }
-
-  #attempt(
-    host: Host,
-    { role, password, onBroken }: Order,
-    attempt: AbortController,
-  ): Promise<Connection> {
-    const { signal } = attempt
-    const late = (): void => attempt.abort(new Error(`no answer within ${this.#timeoutMs} ms`))
-    const aborted = new Promise<never>((_, reject) => {
-      signal.addEventListener('abort', () => reject(signal.reason as Error))
-    })
-    const open = async (): Promise<Connection> => {
-      const { backend } = await this.#logIn(host, password, signal)
-      let connection: PostgresConnection | undefined = undefined
-      const release = (): void => {
-        if (connection !== undefined) this.#open.delete(connection)
-      }
-      const onRoleLost = (): void => void this.#checkRoles(host)
-      connection = await openConnection(
-        { backend, role, release, onBroken, onRoleLost },
-        this.#setup,
-      )
-      this.#open.set(connection, host)
-      return connection
-    }
-    return withDeadline(Promise.race([open(), aborted]), this.#timeoutMs, late)
   }
 
   async #logIn(
@@ -197,8 +101,8 @@ export class OwnedDriver implements Driver {
     if (this.#checking.has(host)) return
     this.#checking.add(host)
     await Promise.resolve()
-    const siblings = [...this.#open].filter(([other, at]) => at === host && !other.inTransaction)
-    await Promise.allSettled(siblings.map(async ([other]) => other.ping()))
+    const siblings = this.#hosts.connectionsTo(host).filter((other) => !other.inTransaction)
+    await Promise.allSettled(siblings.map(async (other) => other.ping()))
     this.#checking.delete(host)
   }
 }
