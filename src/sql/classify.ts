@@ -1,22 +1,32 @@
-import type { Dialect } from '../builder/dialects/dialect.js'
-import { tokenize, type Token } from './tokens.js'
-import type { Effect, Statement } from '../builder/tree/statement.js'
+import { nesting } from './brackets.js'
+import type { LexicalRules } from './rules.js'
+import { StatementEnd } from './statement-end.js'
+import { tokenize, wordSet, type Token } from './tokens.js'
+
+/** What a statement may do, from the mildest to the gravest. */
+const EFFECTS = ['read', 'write', 'schema', 'transaction'] as const
 
 /** What can be told of a statement from its text. */
-export type Classification = Pick<Statement, 'effect' | 'operation' | 'commitsImplicitly'>
-
-function words(list: string): ReadonlySet<string> {
-  return new Set(list.trim().split(/\s+/))
+export interface Classification {
+  readonly effect: (typeof EFFECTS)[number]
+  /** The verb of its main clause, in upper case. */
+  readonly operation: string
+  /** The engine commits the open transaction before it runs this. */
+  readonly commitsImplicitly: boolean
 }
 
-const QUERIES = words('SELECT VALUES TABLE')
-const CHANGES = words('INSERT UPDATE DELETE MERGE REPLACE')
-const SCHEMA_CHANGES = words('CREATE ALTER DROP RENAME TRUNCATE COMMENT GRANT REVOKE')
-const ROUTINES = words('TRIGGER FUNCTION PROCEDURE EVENT PACKAGE')
-const COMPOUND_STATEMENTS = words('BEGIN IF CASE LOOP WHILE REPEAT FOR DECLARE')
+/** The part of a dialect that decides what a text does. */
+interface Language {
+  readonly lexical: LexicalRules
+  readonly transactionalSchema: boolean
+}
+
+const QUERIES = wordSet('SELECT VALUES TABLE')
+const CHANGES = wordSet('INSERT UPDATE DELETE MERGE REPLACE')
+const SCHEMA_CHANGES = wordSet('CREATE ALTER DROP RENAME TRUNCATE COMMENT GRANT REVOKE')
 
 /** Keywords that a bracket may follow, and built-in functions that change nothing and never wait. */
-const HARMLESS_BEFORE_BRACKET = words(`
+const HARMLESS_BEFORE_BRACKET = wordSet(`
   SELECT FROM WHERE AND OR XOR NOT IN EXISTS ANY ALL SOME AS ON USING JOIN LATERAL VALUES ROW ARRAY
   UNION INTERSECT EXCEPT DISTINCT BY HAVING LIMIT OFFSET CASE WHEN THEN ELSE BETWEEN LIKE ILIKE IS
   OVER FILTER GROUP MATERIALIZED ROLLUP CUBE SETS GROUPING INTERVAL ZONE INDEX VARYING
@@ -33,7 +43,7 @@ const HARMLESS_BEFORE_BRACKET = words(`
 `)
 
 /** After these, a name with brackets is a type or an alias with its columns, not a call. */
-const BEFORE_DECLARATION = words('AS :: WITH RECURSIVE')
+const BEFORE_DECLARATION = wordSet('AS :: WITH RECURSIVE')
 
 // These two match a statement's first few tokens, each followed by one space.
 const TRANSACTION_CONTROL =
@@ -45,28 +55,33 @@ const IMPLICIT_COMMIT = new RegExp(
     'CACHE INDEX|LOAD INDEX|SET PASSWORD|SET DEFAULT ROLE|CHANGE|START|STOP|BEGIN(?! NOT ATOMIC )) ',
 )
 
+const HEAD_TOKENS = 4
 const ANALYZE = /^ANALY[SZ]E$/
-
-const SEVERITY: readonly Effect[] = ['read', 'write', 'schema', 'transaction']
+const NO_STATEMENT: Classification = { effect: 'write', operation: '', commitsImplicitly: false }
 
 /**
- * Tells what SQL text may do, in linear time. It errs away from `'read'`: a call of a function
- * that it does not know makes a `'write'`. A script takes the gravest effect of its statements.
+ * Tells what SQL text may do, in linear time and without holding its tokens. When in doubt it does
+ * not say `'read'`: a call of a function that it does not know makes a `'write'`. A text of several
+ * statements takes the gravest of their effects.
  */
-export function classify(sql: string, dialect: Dialect): Classification {
-  const whole = classifyScript([...tokenize(sql, dialect.lexical)], dialect)
-  if (!dialect.lexical.executableComments || !/\/\*M?!/.test(sql)) return whole
-  const skipping = [...tokenize(sql, dialect.lexical, true)]
-  return skipping.length === 0 ? whole : graver(whole, classifyScript(skipping, dialect))
+export function classify(sql: string, language: Language): Classification {
+  const whole = classifyAll(sql, language, false) ?? NO_STATEMENT
+  // An executable comment that only some servers run is read both ways.
+  if (!language.lexical.executableComments || !/\/\*M?!/.test(sql)) return whole
+  const skipping = classifyAll(sql, language, true)
+  return skipping ? graver(whole, skipping) : whole
 }
 
 /**
  * Whether a statement changes rows inside another: in a `WITH` clause, or under `EXPLAIN ANALYZE`.
  * Its `operation` does not show that.
  */
-export function nestsChange({ sql, effect }: Statement, dialect: Dialect): boolean {
+export function nestsChange(
+  { sql, effect }: { readonly sql: string; readonly effect: Classification['effect'] },
+  { lexical }: Language,
+): boolean {
   if (effect === 'read') return false
-  const texts = Array.from(tokenize(sql, dialect.lexical), ({ text }) => text)
+  const texts = Array.from(tokenize(sql, lexical), ({ text }) => text)
   const isExplained = texts[0] === 'EXPLAIN' || texts[0] === 'DESCRIBE' || texts[0] === 'DESC'
   const isAnalyzed =
     (isExplained || texts[0] === 'ANALYZE') && texts.some((text) => ANALYZE.test(text))
@@ -82,103 +97,131 @@ export function nestsChange({ sql, effect }: Statement, dialect: Dialect): boole
   })
 }
 
-function classifyScript(tokens: readonly Token[], dialect: Dialect): Classification {
-  let script: Classification | undefined
-  for (let start = 0, end: number; start < tokens.length; start = end + 1) {
-    end = statementEnd(tokens, start, dialect)
-    if (end === start) continue
-    const one = classifyStatement(withoutSettings(tokens.slice(start, end)), dialect)
-    script = script === undefined ? one : graver(script, one, 'write')
+function classifyAll(
+  sql: string,
+  language: Language,
+  skipDoubtful: boolean,
+): Classification | undefined {
+  const { lexical } = language
+  const lastSemicolon = sql.lastIndexOf(';')
+  let all: Classification | undefined
+  let statement: StatementReader | undefined
+  let end = new StatementEnd(lexical, 'one statement')
+  const finishStatement = (): void => {
+    const one = statement?.finish(language)
+    if (one) all = all ? graver(all, one, 'write') : one
+    statement = undefined
   }
-  return script ?? { effect: 'write', operation: '', commitsImplicitly: false }
+  for (const token of tokenize(sql, lexical, skipDoubtful)) {
+    if (end.isAt(token)) {
+      finishStatement()
+      end = new StatementEnd(lexical, 'one statement')
+      continue
+    }
+    statement ??= new StatementReader()
+    statement.take(token)
+    if (statement.isDecided && token.start > lastSemicolon) break
+  }
+  finishStatement()
+  return all
 }
 
-function graver(first: Classification, second: Classification, least?: Effect): Classification {
+function graver(
+  first: Classification,
+  second: Classification,
+  least?: Classification['effect'],
+): Classification {
   const effects = [first.effect, second.effect, least]
   return {
-    effect: SEVERITY.findLast((effect) => effects.includes(effect)) ?? 'write',
+    effect: EFFECTS.findLast((effect) => effects.includes(effect)) ?? 'write',
     operation: first.operation,
     commitsImplicitly: first.commitsImplicitly || second.commitsImplicitly,
   }
 }
 
-/** The semicolons inside a routine's body do not end its definition. */
-function statementEnd(tokens: readonly Token[], start: number, dialect: Dialect): number {
-  const first = tokens[start]?.text ?? ''
-  // Such a dialect's blocks nest freely, and its drivers send one statement at a time.
-  const hasBlocks = dialect.lexical.executableComments
-  if (hasBlocks && COMPOUND_STATEMENTS.has(first)) return tokens.length
-  let isRoutine = false
-  let inBody = false
-  let depth = 0
-  for (let at = start; at < tokens.length; at++) {
-    const text = tokens[at]?.text ?? ''
-    depth += nesting(text)
-    if (depth > 0) continue
-    if (text === ';' && !inBody) return at
-    isRoutine ||= (first === 'CREATE' || first === 'ALTER') && ROUTINES.has(text)
-    if (isRoutine && hasBlocks) return tokens.length
-    if (isRoutine && text === 'BEGIN') inBody = true
-    if (text === 'END' && /^(;|ATOMIC)$/.test(tokens[at - 1]?.text ?? '')) inBody = false
+/** Classifies one statement. It judges each token once it has seen the next. */
+class StatementReader {
+  /** No later token can change the result. */
+  isDecided = false
+  /** The first few tokens, each followed by one space. */
+  #head = ''
+  #headTokens = 0
+  #operation: string | undefined
+  /** After `WITH`, until the main clause: how many brackets are open. */
+  #withDepth: number | undefined
+  #mayWrite = false
+  #setsAutocommit = false
+  #twoBefore = ''
+  #before = ''
+  #current: Token | undefined
+
+  take(next: Token): void {
+    if (this.isDecided) return
+    const hasSettings = this.#head.startsWith('SET STATEMENT ')
+    // MariaDB's `SET STATEMENT a = 1 FOR ...` does whatever follows its settings.
+    if (hasSettings && next.text === 'FOR') return this.#startAgain()
+    if (this.#headTokens++ < HEAD_TOKENS) this.#head += `${next.text} `
+    this.#judgeCurrent(next.text)
+    this.#current = next
+    const operation = this.#operation
+    if (operation === undefined || operation === 'SET' || this.#headTokens < HEAD_TOKENS) return
+    this.isDecided = this.#mayWrite || !QUERIES.has(operation)
   }
-  return tokens.length
-}
 
-/** MariaDB's `SET STATEMENT a = 1 FOR ...` does whatever follows its settings. */
-function withoutSettings(tokens: readonly Token[]): readonly Token[] {
-  let start = 0
-  for (let at = 0; at < tokens.length; at++) {
-    if (tokens[start]?.text !== 'SET' || tokens[start + 1]?.text !== 'STATEMENT') break
-    if (tokens[at]?.text === 'FOR') start = at + 1
+  finish({ transactionalSchema }: Language): Classification {
+    if (!this.isDecided) this.#judgeCurrent('')
+    const operation = this.#operation ?? (this.#withDepth === undefined ? '' : 'SELECT')
+    const commitsImplicitly = !transactionalSchema && IMPLICIT_COMMIT.test(this.#head)
+    let effect: Classification['effect'] = 'write'
+    if (this.#setsAutocommit || TRANSACTION_CONTROL.test(this.#head)) effect = 'transaction'
+    else if (SCHEMA_CHANGES.has(operation)) effect = 'schema'
+    else if (QUERIES.has(operation) && !this.#mayWrite) effect = 'read'
+    return { effect, operation, commitsImplicitly }
   }
-  return start === 0 ? tokens : tokens.slice(start)
-}
 
-function classifyStatement(tokens: readonly Token[], dialect: Dialect): Classification {
-  const head = tokens.slice(0, 4).reduce((all, { text }) => `${all}${text} `, '')
-  const operation = operationOf(tokens)
-  const setsAutocommit = operation === 'SET' && tokens.some(isAutocommit)
-  const commitsImplicitly = !dialect.transactionalSchema && IMPLICIT_COMMIT.test(head)
-  let effect: Effect = 'write'
-  if (setsAutocommit || TRANSACTION_CONTROL.test(head)) effect = 'transaction'
-  else if (SCHEMA_CHANGES.has(operation)) effect = 'schema'
-  else if (QUERIES.has(operation) && !tokens.some(mayWrite)) effect = 'read'
-  return { effect, operation, commitsImplicitly }
-}
-
-function operationOf(tokens: readonly Token[]): string {
-  const start = tokens.findIndex(({ text }) => text !== '(')
-  const first = tokens[start]
-  if (first?.kind !== 'word') return ''
-  if (first.text !== 'WITH') return first.text
-  let depth = 0
-  for (let at = start + 1; at < tokens.length; at++) {
-    const text = tokens[at]?.text ?? ''
-    depth += nesting(text)
-    const isVerb = depth === 0 && (QUERIES.has(text) || CHANGES.has(text))
-    if (isVerb && tokens[at + 1]?.text !== 'AS') return text
+  #startAgain(): void {
+    this.#head = this.#twoBefore = this.#before = ''
+    this.#headTokens = 0
+    this.#operation = this.#current = undefined
+    this.#mayWrite = this.#setsAutocommit = false
   }
-  return 'SELECT'
+
+  #judgeCurrent(after: string): void {
+    const token = this.#current
+    if (token === undefined) return
+    const before = this.#before
+    this.#operation ??= this.#operationAt(token, after)
+    this.#mayWrite ||= mayWrite(before, token, after)
+    if (this.#operation === 'SET' && /^`?autocommit`?$/i.test(token.text)) {
+      const isUserVariable = before === '@' && this.#twoBefore !== '@'
+      this.#setsAutocommit ||= !isUserVariable && /^(:?=|TO)$/.test(after)
+    }
+    this.#twoBefore = before
+    this.#before = token.text
+  }
+
+  /** The statement's operation, if this token settles it. */
+  #operationAt(token: Token, after: string): string | undefined {
+    const { kind, text } = token
+    if (this.#withDepth !== undefined) {
+      this.#withDepth += nesting(token)
+      const isVerb = this.#withDepth === 0 && (QUERIES.has(text) || CHANGES.has(text))
+      return isVerb && after !== 'AS' ? text : undefined
+    }
+    if (text === 'WITH') this.#withDepth = 0
+    if (text === 'WITH' || text === '(') return undefined
+    return kind === 'word' ? text : ''
+  }
 }
 
-function isAutocommit({ text }: Token, at: number, tokens: readonly Token[]): boolean {
-  const isUserVariable = tokens[at - 1]?.text === '@' && tokens[at - 2]?.text !== '@'
-  const isAssigned = /^(:?=|TO)$/.test(tokens[at + 1]?.text ?? '')
-  return isAssigned && !isUserVariable && /^`?autocommit`?$/i.test(text)
-}
-
-function mayWrite({ kind, text }: Token, at: number, tokens: readonly Token[]): boolean {
+/** Whether a token of a query may make it write, lock or wait. */
+function mayWrite(before: string, { kind, text }: Token, after: string): boolean {
   if (kind !== 'word' && kind !== 'name') return text === ':='
-  const before = tokens[at - 1]?.text ?? ''
-  if (tokens[at + 1]?.text === '(') {
+  if (after === '(') {
     if (BEFORE_DECLARATION.has(before)) return false
     return before === '.' || !HARMLESS_BEFORE_BRACKET.has(text)
   }
   if (text === 'SHARE') return before === 'FOR' || before === 'KEY' || before === 'IN'
   if (text === 'VALUE') return before === 'NEXT'
   return text === 'INTO' || text === 'NEXTVAL' || CHANGES.has(text)
-}
-
-function nesting(text: string): number {
-  return text === '(' ? 1 : text === ')' ? -1 : 0
 }

@@ -1,6 +1,6 @@
 import { DbError } from '../errors.js'
 import type { LexicalRules } from './rules.js'
-import { Blocks } from './script-blocks.js'
+import { StatementEnd } from './statement-end.js'
 import { tokenize, type Token } from './tokens.js'
 
 export { verbatim } from '../builder/compile/verbatim.js'
@@ -15,16 +15,20 @@ export interface ScriptStatement {
   readonly copyData?: string
 }
 
-// Only a string or comment that was left open can hide it.
+/** Put after the script. Only a string or a comment that was left open can hide this semicolon. */
 const LAST_TOKEN = '\n;'
 
-const BEFORE_CODE = /[\s\ufeff]+|(?:--|#)[^\n]*|\/\*(?!M?!)[^]*?\*\//y
-// No server has that version: MariaDB's dumps start with it, as a command to its own shell.
-const SHELL_ONLY_COMMENT = /^\ufeff?\/\*M?!999999.*?\*\//
+const BEFORE_CODE = /[\s\ufeff]+|(?:--|#)[^\n]*|\/\*(?!M?!(?!999999))[^]*?\*\//y
 const DELIMITER_COMMAND = /delimiter[ \t]+(?:(['"`])(\S+)\1|(\S+))[^\n]*/iy
 // Dumps are wrapped in these two, which only concern psql itself.
 const IGNORED_COMMAND = /\\(?:un)?restrict\b[^\n]*/y
-const COPY_END = /^\\\.\r?$/gm
+const COPY_END = /\n\\\.\r?\n/g
+const LONE_SURROGATE = /[\ud800-\udfff]/u
+/** The lone surrogates that do not stand for a byte; see script-bytes.ts. */
+const NEITHER_TEXT_NOR_BYTE = /[\ud800-\udc7f\udd00-\udfff]/u
+
+/** Up to this length, an unfinished statement is read again whenever more text comes. */
+const SHORT_STATEMENT = 16 * 1024
 
 /**
  * Splits a script into its statements. Semicolons end them, except inside strings, comments and the
@@ -32,100 +36,194 @@ const COPY_END = /^\\\.\r?$/gm
  * command that only the engine's own shell knows.
  */
 export function splitScript(script: string, rules: LexicalRules): ScriptStatement[] {
-  return new Splitter(script, rules).split()
+  const splitter = new ScriptSplitter(rules)
+  splitter.append(script)
+  splitter.finish()
+  const statements: ScriptStatement[] = []
+  for (let next; (next = splitter.nextStatement());) {
+    statements.push(splitter.isInRows ? { ...next, copyData: splitter.nextRows() } : next)
+  }
+  return statements
 }
 
 /** The line, from 1, that holds the character at `offset`. */
 export function lineAt(text: string, offset: number): number {
-  return text.slice(0, offset).split('\n').length
+  return 1 + countLineEnds(text.slice(0, offset))
 }
 
-class Splitter {
-  readonly #text: string
+function countLineEnds(text: string): number {
+  let count = 0
+  for (let at = -1; (at = text.indexOf('\n', at + 1)) >= 0;) count++
+  return count
+}
+
+/**
+ * Splits a script that comes in parts, as `splitScript` does a whole one. It holds only the text
+ * that it has not yet given back, and no tokens.
+ */
+export class ScriptSplitter {
   readonly #rules: LexicalRules
-  readonly #statements: ScriptStatement[] = []
-  #delimiter = ';'
-  /** Where the text that is still to be split starts. */
+  #text = ''
+  /** Where the text that is still to be split starts, and the line there. */
   #at = 0
   #line = 1
-  #nextLineEnd: number
+  #delimiter = ';'
+  #isFinished = false
+  /** An unfinished statement is read again when it has doubled, which keeps the time linear. */
+  #retryAtLength = 0
+  /** The line of the COPY whose rows come next. */
+  #copyLine: number | undefined
 
-  constructor(script: string, rules: LexicalRules) {
-    this.#text = script.replace(SHELL_ONLY_COMMENT, '') + LAST_TOKEN
+  constructor(rules: LexicalRules) {
     this.#rules = rules
-    this.#nextLineEnd = this.#text.indexOf('\n')
   }
 
-  split(): ScriptStatement[] {
-    const nul = this.#text.indexOf('\0')
-    if (nul >= 0) throw this.#fault(nul, 'The script holds a NUL character.')
-    while (this.#at < this.#text.length) this.#readStatement()
-    return this.#statements
+  /** The last statement was a COPY, and `nextRows` has not yet given all its rows. */
+  get isInRows(): boolean {
+    return this.#copyLine !== undefined
   }
 
-  #readStatement(): void {
+  /** Takes the next part, which must not end inside a surrogate pair. */
+  append(part: string): void {
+    const held = this.#text.slice(this.#at)
+    this.#text = held + part
+    this.#at = 0
+    const nul = part.indexOf('\0')
+    if (nul >= 0) throw this.#fault(held.length + nul, 'The script holds a NUL character.')
+    const broken = part.search(this.#rules.binaryStrings ? NEITHER_TEXT_NOR_BYTE : LONE_SURROGATE)
+    if (broken < 0) return
+    const problem = 'The script holds something that is not UTF-8. Save or dump it as UTF-8.'
+    throw this.#fault(held.length + broken, problem)
+  }
+
+  /** Says that the last part has come. */
+  finish(): void {
+    this.#text += LAST_TOKEN
+    this.#isFinished = true
+  }
+
+  /** `undefined` if the next statement needs more text or, after `finish`, if there is none. */
+  nextStatement(): ScriptStatement | undefined {
+    if (!this.#isFinished && this.#text.length - this.#at < this.#retryAtLength) return undefined
+    this.#retryAtLength = 0
+    while (this.#at < this.#text.length) {
+      const from = this.#at
+      const statement = this.#readStatement()
+      if (statement) return statement
+      if (this.#at > from) continue
+      const held = this.#text.length - from
+      if (held > SHORT_STATEMENT) this.#retryAtLength = 2 * held
+      break
+    }
+    return undefined
+  }
+
+  /** The rows of the COPY that have come so far, maybe none. After `finish`, all of them. */
+  nextRows(): string {
+    // The text starts with the line end before the next row, so that `COPY_END` can match there.
+    const start = this.#at + 1
+    COPY_END.lastIndex = this.#at
+    const last = COPY_END.exec(this.#text)
+    if (!last && this.#isFinished) {
+      throw faultAt(this.#copyLine as number, 'The rows of this COPY need a last line of \\.')
+    }
+    const rowsEnd = last ? last.index : this.#text.lastIndexOf('\n')
+    this.#moveTo(last ? last.index + last[0].length : rowsEnd)
+    if (last) this.#copyLine = undefined
+    return this.#text.slice(start, rowsEnd + 1)
+  }
+
+  /** Moves past one statement, empty statement or command, unless it needs more text. */
+  #readStatement(): ScriptStatement | undefined {
     const from = this.#at
-    const blocks = new Blocks(this.#rules.executableComments === true)
-    let start: number | undefined
+    const delimiter = this.#delimiter
+    const rules = this.#rules
+    const end = new StatementEnd(rules, delimiter === ';' ? 'script' : 'one statement')
+    let start = from
     let last: Token | undefined
     let delimiterAt = -1
-    let readsInput = false
-    for (const token of tokenize(this.#text.slice(from), this.#rules)) {
+    let takesRows = false
+    for (const token of tokenize(this.#text.slice(from), rules)) {
       const tokenStart = from + token.start
       const tokenEnd = from + token.end
-      if (start === undefined) {
-        if (this.#readCommand(token, tokenStart)) return
-        start = this.#rules.executableComments ? this.#skipComments(from) : tokenStart
-      }
-      const end = (at: number, length: number): void => {
-        this.#at = at + length
-        if (!last && at === tokenStart) return
-        const codeEnd = at > tokenStart ? at : this.#codeEnd(from + (last?.end ?? 0), at)
-        this.#add(start as number, codeEnd, readsInput)
+      if (last === undefined) {
+        if (this.#readCommand(token, tokenStart)) return undefined
+        start = rules.executableComments ? this.#skipComments(from) : tokenStart
       }
       const isQuoted = token.kind === 'string' || token.kind === 'name'
-      if (tokenEnd === this.#text.length) {
+      const isLastToken = this.#isFinished && tokenEnd === this.#text.length
+      if (delimiter !== ';' && !isQuoted) {
+        if (delimiterAt < tokenStart) delimiterAt = this.#find(delimiter, tokenStart)
+        if (isLastToken) delimiterAt = tokenStart
+        if (delimiterAt < tokenEnd) {
+          // The delimiter may be the end of a token, as in `END$$`.
+          const codeEnd = delimiterAt > tokenStart ? delimiterAt : last && from + last.end
+          return this.#cut(start, codeEnd, delimiterAt, delimiter.length, takesRows)
+        }
+      }
+      if (end.isAt(token)) {
+        // This semicolon may be the first character of the delimiter.
+        if (!this.#isFinished && tokenStart + delimiter.length > this.#text.length) return undefined
+        return this.#cut(start, last && from + last.end, tokenStart, 1, takesRows)
+      }
+      if (isLastToken) {
         if (isQuoted) throw this.#fault(tokenStart, 'A quote that starts here is never closed.')
-        blocks.take(token)
-        if (this.#delimiter !== ';' || !blocks.isOpen) return end(tokenStart, 1)
         throw this.#fault(start, 'The body of the statement that starts here has no END.')
       }
-      if (this.#delimiter !== ';' && !isQuoted) {
-        if (delimiterAt < tokenStart) delimiterAt = this.#find(this.#delimiter, tokenStart)
-        if (delimiterAt < tokenEnd) return end(delimiterAt, this.#delimiter.length)
-      }
-      blocks.take(token)
-      const isInBody = this.#delimiter === ';' ? blocks.isOpen : blocks.mayHaveBody
-      if (token.text === ';' && !isInBody) return end(tokenStart, 1)
-      readsInput ||= blocks.first === 'COPY' && last?.text === 'FROM' && token.text === 'STDIN'
+      takesRows ||= end.firstWord === 'COPY' && last?.text === 'FROM' && token.text === 'STDIN'
       last = token
     }
-    const codeEnd = from + (last?.end ?? 0)
+    if (!this.#isFinished) return undefined
     // The outer one of two nested comments may look closed.
-    const comment = Math.min(this.#skipComments(codeEnd), this.#text.lastIndexOf('/*'))
+    const afterCode = this.#skipComments(from + (last?.end ?? 0))
+    const comment = Math.min(afterCode, this.#text.lastIndexOf('/*'))
     throw this.#fault(comment, 'A comment that starts here is never closed.')
   }
 
-  /** Deals with a line that is meant for the engine's shell. False if there is none here. */
-  #readCommand({ text }: Token, at: number): boolean {
-    if (text === 'DELIMITER' && this.#rules.executableComments) {
-      const command = this.#match(DELIMITER_COMMAND, at)
-      if (!command) throw this.#fault(at, 'DELIMITER needs the new delimiter on the same line.')
-      this.#delimiter = (command[2] ?? command[3]) as string
-      return true
+  /** Moves past the statement's delimiter, and gives the statement. With no `codeEnd` it is empty. */
+  #cut(
+    start: number,
+    codeEnd: number | undefined,
+    delimiterAt: number,
+    delimiterLength: number,
+    takesRows: boolean,
+  ): ScriptStatement | undefined {
+    let next = delimiterAt + delimiterLength
+    if (codeEnd === undefined) return void this.#moveTo(next)
+    if (takesRows) {
+      const lineEnd = this.#find('\n', next)
+      if (lineEnd === Infinity && !this.#isFinished) return undefined
+      if (!/^\s*(--|$)/.test(this.#text.slice(next, lineEnd))) {
+        throw this.#fault(next, 'The rows of a COPY start on the next line. Move what follows it.')
+      }
+      next = Math.min(lineEnd, this.#text.length)
     }
-    if (text !== '\\' && text !== '.') return false
-    if (this.#match(IGNORED_COMMAND, at)) return true
-    const [command] = /^.\w*/.exec(this.#text.slice(at)) as RegExpExecArray
-    throw this.#fault(at, `${command} is a command of the engine's own shell, not SQL. Remove it.`)
+    // The mark that closes an executable comment is no token, but is part of the statement.
+    const between = this.#rules.executableComments ? this.#text.slice(codeEnd, delimiterAt) : ''
+    const closer = between.lastIndexOf('*/')
+    this.#moveTo(start)
+    const line = this.#line
+    this.#moveTo(next)
+    if (takesRows) this.#copyLine = line
+    return { sql: this.#text.slice(start, closer < 0 ? codeEnd : codeEnd + closer + 2), line }
   }
 
-  /** Moves past `pattern` if it stands at `at`. */
-  #match(pattern: RegExp, at: number): RegExpExecArray | null {
+  /** True if a line for the engine's shell starts here. It moves past that line if it is all there. */
+  #readCommand({ text }: Token, at: number): boolean {
+    const setsDelimiter = text === 'DELIMITER' && this.#rules.delimiterCommand
+    if (!setsDelimiter && text !== '\\' && text !== '.') return false
+    if (!this.#isFinished && !this.#text.includes('\n', at)) return true
+    const pattern = setsDelimiter ? DELIMITER_COMMAND : IGNORED_COMMAND
     pattern.lastIndex = at
-    const match = pattern.exec(this.#text)
-    if (match) this.#at = pattern.lastIndex
-    return match
+    const command = pattern.exec(this.#text)
+    if (command) {
+      if (setsDelimiter) this.#delimiter = (command[2] ?? command[3]) as string
+      this.#moveTo(pattern.lastIndex)
+      return true
+    }
+    if (setsDelimiter) throw this.#fault(at, 'DELIMITER needs the new delimiter on the same line.')
+    const [name] = /^.\w*/.exec(this.#text.slice(at)) as RegExpExecArray
+    throw this.#fault(at, `${name} is a command of the engine's own shell, not SQL. Remove it.`)
   }
 
   #find(text: string, from: number): number {
@@ -133,45 +231,27 @@ class Splitter {
     return at < 0 ? Infinity : at
   }
 
-  /** An executable comment is part of its statement, though its marks are no tokens. */
+  /** Stops at an executable comment, whose marks are no tokens but are part of its statement. */
   #skipComments(from: number): number {
     let at = from
     for (BEFORE_CODE.lastIndex = at; BEFORE_CODE.test(this.#text);) at = BEFORE_CODE.lastIndex
     return at
   }
 
-  #codeEnd(lastTokenEnd: number, delimiterAt: number): number {
-    if (!this.#rules.executableComments) return lastTokenEnd
-    const closer = this.#text.slice(lastTokenEnd, delimiterAt).lastIndexOf('*/')
-    return closer < 0 ? lastTokenEnd : lastTokenEnd + closer + 2
+  #moveTo(at: number): void {
+    this.#line = this.#lineAt(at)
+    this.#at = at
   }
 
-  #add(start: number, end: number, readsInput: boolean): void {
-    for (; this.#nextLineEnd < start; this.#line++) {
-      this.#nextLineEnd = this.#find('\n', this.#nextLineEnd + 1)
-    }
-    const statement = { sql: this.#text.slice(start, end), line: this.#line }
-    this.#statements.push(
-      readsInput ? { ...statement, copyData: this.#readData(start) } : statement,
-    )
-  }
-
-  #readData(statementStart: number): string {
-    const start = (COPY_END.lastIndex = this.#find('\n', this.#at) + 1)
-    if (!/^\s*(--|$)/.test(this.#text.slice(this.#at, start))) {
-      throw this.#fault(
-        this.#at,
-        'The rows of a COPY start on the next line. Move what follows it.',
-      )
-    }
-    const end = start === Infinity ? null : COPY_END.exec(this.#text)
-    if (!end) throw this.#fault(statementStart, 'The rows of this COPY need a last line of \\.')
-    this.#at = COPY_END.lastIndex
-    return this.#text.slice(start, end.index)
+  #lineAt(at: number): number {
+    return this.#line + countLineEnds(this.#text.slice(this.#at, at))
   }
 
   #fault(at: number, problem: string): DbError {
-    const line = lineAt(this.#text, at)
-    return new DbError('BAD_QUERY', `Line ${line}: ${problem}`, { line })
+    return faultAt(this.#lineAt(at), problem)
   }
+}
+
+function faultAt(line: number, problem: string): DbError {
+  return new DbError('BAD_QUERY', `Line ${line}: ${problem}`, { line })
 }

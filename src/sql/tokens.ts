@@ -13,14 +13,21 @@ export interface Token {
   readonly end: number
 }
 
+const HASH = 0x23
+const STAR = 0x2a
+const DASH = 0x2d
+const SLASH = 0x2f
+const BACKSLASH = 0x5c
+const BYTE_ORDER_MARK = 0xfeff
+
 // Each pattern repeats single characters only, so a long match cannot overflow the stack.
-const SPACE = /[ \t\n\r\f\v\ufeff]+/y
 const WORD = /[A-Za-z_\x80-\uffff][\w$\x80-\uffff]*/y
 const NUMBER = /\d[\w.]*/y
 const NAMED = /:[A-Za-z_\xaa-\u1fff\u3040-\ud7ff][\w\xaa-\u1fff\u3040-\ud7ff]*/y
 const POSITIONAL = /\$\d+|\?\d*/y
 const DOLLAR_TAG = /\$(?:[A-Za-z_\x80-\uffff][\w\x80-\uffff]*)?\$/y
-const EXECUTABLE = /\/\*(M?)!(\d{5,6})?/y
+// No server has version 999999. MariaDB's dumps use it for a command to its own shell.
+const EXECUTABLE = /\/\*(M?)!(?!999999)(\d{5,6})?/y
 const LINE_END = /[\n\r]/g
 
 /** What joins two quoted parts into one string: a line break, and then the second part's quote. */
@@ -42,23 +49,25 @@ export function* tokenize(
 ): Generator<Token, void> {
   let previous: Token | undefined
   let inExecutable = false
-  let at = 0
-  while ((at = endOf(SPACE, sql, at)) < sql.length) {
-    if (inExecutable && sql.startsWith('*/', at)) {
+  for (let at = 0; at < sql.length;) {
+    const code = sql.charCodeAt(at)
+    let next = at
+    if (isSpace(code)) {
+      next++
+    } else if (code === STAR && inExecutable && sql[at + 1] === '/') {
       inExecutable = false
-      at += 2
-      continue
+      next += 2
+    } else if (code === SLASH || code === DASH || code === HASH) {
+      if (rules.executableComments) next = enterExecutable(sql, at, skipDoubtful)
+      if (next > at) inExecutable = true
+      else next = skipComment(sql, at, rules)
     }
-    const code = rules.executableComments ? enterExecutable(sql, at, skipDoubtful) : at
-    const next = code > at ? code : skipComment(sql, at, rules)
-    inExecutable ||= code > at
-    if (next > at) {
-      at = next
-      continue
+    if (next === at) {
+      previous = readToken(sql, at, rules, previous)
+      yield previous
+      next = previous.end
     }
-    previous = readToken(sql, at, rules, previous)
-    yield previous
-    at = previous.end
+    at = next
   }
 }
 
@@ -77,35 +86,58 @@ export function wordSet(list: string): ReadonlySet<string> {
   return new Set(list.trim().split(/\s+/))
 }
 
+function isSpace(code: number): boolean {
+  return code === 0x20 || (code >= 0x09 && code <= 0x0d) || code === BYTE_ORDER_MARK
+}
+
 function readToken(sql: string, start: number, rules: LexicalRules, previous?: Token): Token {
-  const token = (kind: Token['kind'], end: number): Token => {
-    const text = sql.slice(start, end)
-    return { kind, text: kind === 'word' ? text.toUpperCase() : text, start, end }
+  const first = sql.charAt(start)
+  let kind: Token['kind'] = 'symbol'
+  let end = start
+  switch (first) {
+    case ',':
+    case '(':
+    case ')':
+      return { kind, text: first, start, end: start + 1 }
+    case "'":
+    case '"':
+      // Where every string takes backslashes, double quotes make a string too.
+      kind = first === "'" || rules.backslashEscapes ? 'string' : 'name'
+      end = skipQuoted(sql, start, rules.backslashEscapes)
+      break
+    case '`':
+      kind = 'name'
+      if (rules.backticks) end = skipQuoted(sql, start)
+      break
+    case '[':
+      kind = 'name'
+      if (rules.brackets) end = after(']', sql, start)
+      break
+    case ':':
+      if (sql[start + 1] === ':' || sql[start + 1] === '=') end = start + 2
+      else if (!followsOperand(previous, start)) [kind, end] = ['named', endOf(NAMED, sql, start)]
+      break
+    case '?':
+    case '$':
+      kind = 'positional'
+      end = endOf(POSITIONAL, sql, start)
+      if (end === start && rules.dollarQuotes) [kind, end] = ['string', skipDollars(sql, start)]
+      break
+    default:
+      if (first >= '0' && first <= '9') {
+        kind = 'number'
+        end = endOf(NUMBER, sql, start)
+      } else if (rules.escapeStrings && sql[start + 1] === "'" && /e/i.test(first)) {
+        kind = 'string'
+        end = skipEscapeString(sql, start + 1)
+      } else {
+        kind = 'word'
+        end = endOf(WORD, sql, start)
+      }
   }
-  const first = sql[start]
-  if (first === "'" || first === '"') {
-    const end = skipQuoted(sql, start, rules.backslashEscapes)
-    // Where every string takes backslashes, double quotes make a string too.
-    return token(first === "'" || rules.backslashEscapes ? 'string' : 'name', end)
-  }
-  if (first === '`' && rules.backticks) return token('name', skipQuoted(sql, start))
-  if (first === '[' && rules.brackets) return token('name', after(']', sql, start))
-  if ((first === 'e' || first === 'E') && sql[start + 1] === "'" && rules.escapeStrings) {
-    return token('string', skipEscapeString(sql, start + 1))
-  }
-  let end: number
-  if (first === ':') {
-    if (sql[start + 1] === ':' || sql[start + 1] === '=') return token('symbol', start + 2)
-    end = followsOperand(previous, start) ? start : endOf(NAMED, sql, start)
-    return end > start ? token('named', end) : token('symbol', start + 1)
-  }
-  if ((end = endOf(WORD, sql, start)) > start) return token('word', end)
-  if ((end = endOf(NUMBER, sql, start)) > start) return token('number', end)
-  if ((end = endOf(POSITIONAL, sql, start)) > start) return token('positional', end)
-  if (rules.dollarQuotes && (end = endOf(DOLLAR_TAG, sql, start)) > start) {
-    return token('string', after(sql.slice(start, end), sql, end))
-  }
-  return token('symbol', start + 1)
+  if (end === start) return { kind: 'symbol', text: first, start, end: start + 1 }
+  const text = sql.slice(start, end)
+  return { kind, text: kind === 'word' ? text.toUpperCase() : text, start, end }
 }
 
 /** A colon straight after an operand starts no placeholder: it is part of a slice, label or pair. */
@@ -117,13 +149,18 @@ function followsOperand(previous: Token | undefined, at: number): boolean {
 }
 
 function skipQuoted(sql: string, start: number, backslashEscapes = false): number {
-  const quote = sql[start]
+  const quote = sql.charCodeAt(start)
   for (let at = start + 1; at < sql.length; at++) {
-    const character = sql[at]
-    if (character === quote && sql[at + 1] !== quote) return at + 1
-    if (character === quote || (character === '\\' && backslashEscapes)) at++
+    const code = sql.charCodeAt(at)
+    if (code === quote && sql.charCodeAt(at + 1) !== quote) return at + 1
+    if (code === quote || (code === BACKSLASH && backslashEscapes)) at++
   }
   return sql.length
+}
+
+function skipDollars(sql: string, start: number): number {
+  const tagEnd = endOf(DOLLAR_TAG, sql, start)
+  return tagEnd > start ? after(sql.slice(start, tagEnd), sql, tagEnd) : start
 }
 
 /** The parts that continue an `E'...'` string take backslashes too, so they belong to its token. */

@@ -1,7 +1,6 @@
 import { DbError } from '../../errors.js'
 import type { Dialect } from '../dialects/dialect.js'
-import { tokenize } from '../../sql/tokens.js'
-import type { Token } from '../../sql/tokens.js'
+import { tokensOf, type Token } from '../../sql/tokens.js'
 import type { Statement } from '../tree/statement.js'
 
 // Looks at where SQL that a user wrote has its placeholders, to catch two common slips.
@@ -14,8 +13,8 @@ function isPlaceholder({ kind, text }: Token, dialect: Dialect): boolean {
 
 /** The untyped slots that stand alone in `IN (...)`, where an array would quietly match nothing. */
 export function slotsAloneInLists({ sql, slots }: Text, dialect: Dialect): number[] | undefined {
-  if (!/\bin\s*\(\s*[?$]\d*\s*\)/i.test(sql)) return undefined
-  const tokens = [...tokenize(sql, dialect.lexical)]
+  if (slots.length === 0 || !/\bin\s*\(\s*[?$]\d*\s*\)/i.test(sql)) return undefined
+  const tokens = tokensOf(sql, dialect.lexical)
   const alone: number[] = []
   let count = 0
   for (const [at, token] of tokens.entries()) {
@@ -30,7 +29,7 @@ export function slotsAloneInLists({ sql, slots }: Text, dialect: Dialect): numbe
 /** Throws if a template's `${value}` is inside quotes, where the engine would not see it. */
 export function refuseQuotedValues({ sql, slots }: Text, dialect: Dialect): void {
   if (slots.length === 0 || !sql.includes("'") || !/^[?$]/.test(dialect.placeholder(1))) return
-  const seen = [...tokenize(sql, dialect.lexical)].filter((token) => isPlaceholder(token, dialect))
+  const seen = tokensOf(sql, dialect.lexical).filter((token) => isPlaceholder(token, dialect))
   if (seen.length >= slots.length) return
   const message =
     'A ${value} of a sql template is inside quotes or a comment. Write it bare, and put any % in the value.'

@@ -1,6 +1,8 @@
-import { dialectFor } from '../../../builder/dialects/index.js'
-import { type Token, tokenize } from '../../../sql/tokens.js'
 import { DbError } from '../../../errors.js'
+import { valueOf } from '../../../sql/quoting.js'
+import { StatementEnd } from '../../../sql/statement-end.js'
+import { type Token, tokenize, wordSet } from '../../../sql/tokens.js'
+import { lexical } from '../dialect/lexical.js'
 
 /** What the driver must know of a statement's text, and the libraries do not both tell. */
 export interface StatementText {
@@ -16,8 +18,8 @@ export interface StatementText {
   readonly setsForeignKeys: boolean | undefined
 }
 
-const TRIGGER = /^(EXPLAIN (QUERY PLAN )?)?CREATE (TEMP |TEMPORARY )?TRIGGER /
-const BEFORE_WILDCARD = ['.', ',', 'SELECT', 'DISTINCT', 'ALL', 'RETURNING']
+const QUERIES = wordSet('SELECT WITH VALUES')
+const BEFORE_WILDCARD = wordSet('. , SELECT DISTINCT ALL RETURNING')
 const OTHER_PLACEHOLDER = /^([:@$#]|\?\d)/
 
 /**
@@ -26,52 +28,49 @@ const OTHER_PLACEHOLDER = /^([:@$#]|\?\d)/
  * unknown placeholder, and some pragmas act as soon as they are prepared.
  */
 export function readStatementText(sql: string): StatementText {
-  const all = [...tokenize(sql, dialectFor('sqlite').lexical)]
-  const isCode = ({ text }: Token): boolean => text !== ';'
-  const tokens = all.slice(all.findIndex(isCode), all.findLastIndex(isCode) + 1)
-  const texts = tokens.map(({ text }) => text)
-  const fault = faultOf(texts, sql)
-  if (fault !== undefined) throw new DbError('BAD_QUERY', `The SQL holds ${fault}.`, { sql })
+  const fault = (what: string): DbError =>
+    new DbError('BAD_QUERY', `The SQL holds ${what}.`, { sql })
+  if (sql.includes('\0')) throw fault('a NUL character, where SQLite would stop reading')
+  const end = new StatementEnd(lexical, 'one statement')
+  const pragma: Token[] = []
+  /** The tokens after the first INTO: a table's name, or a schema's, a dot and a table's. */
+  let target: Token[] | undefined
+  let first: string | undefined
+  let before = ''
+  let valueCount = 0
+  let [hasEnded, hasWildcard, mayUpdate] = [false, false, false]
+  for (const token of tokenize(sql, lexical)) {
+    const { kind, text } = token
+    first ??= text
+    if (text === ';' && (hasEnded || before === '')) continue
+    if (hasEnded) throw fault('several statements; run them one by one, or with batch()')
+    hasEnded = end.isAt(token)
+    if (hasEnded) continue
+    if (text === '?') valueCount++
+    else if (kind !== 'string' && OTHER_PLACEHOLDER.test(text)) {
+      throw fault('a placeholder that has no value')
+    }
+    hasWildcard ||= text === '*' && BEFORE_WILDCARD.has(before)
+    mayUpdate ||= text === 'UPDATE' && before === 'DO'
+    if (end.firstWord === 'PRAGMA') pragma.push(token)
+    if (target && target.length < 3) target.push(token)
+    if (text === 'INTO') target ??= []
+    before = text
+  }
+  if (before === '') throw fault('no statement')
+  const table = mayUpdate ? undefined : target?.[target[1]?.text === '.' ? 2 : 0]
   return {
-    valueCount: texts.filter((text) => text === '?').length,
-    isSelect: ['SELECT', 'WITH', 'VALUES'].includes(all[0]?.text ?? ''),
-    hasWildcard: BEFORE_WILDCARD.some((before) => indexOfPair(texts, before, '*') >= 0),
-    insertsInto: indexOfPair(texts, 'DO', 'UPDATE') < 0 ? insertTarget(tokens, sql) : undefined,
-    setsForeignKeys: foreignKeysSetting(texts),
+    valueCount,
+    isSelect: QUERIES.has(first ?? ''),
+    hasWildcard,
+    insertsInto: table && valueOf(sql, table, lexical),
+    setsForeignKeys: foreignKeysSetting(sql, pragma),
   }
 }
 
 /** As SQLite reads it: any word that it does not know, and a negative number, mean off. */
-function foreignKeysSetting(texts: readonly string[]): boolean | undefined {
-  if (texts[0] !== 'PRAGMA') return undefined
-  const bare = texts
-    .join('')
-    .toUpperCase()
-    .replace(/['"`[\]]/g, '')
+function foreignKeysSetting(sql: string, pragma: readonly Token[]): boolean | undefined {
+  const bare = pragma.map((token) => valueOf(sql, token, lexical).toUpperCase()).join('')
   const value = /^PRAGMA(?:.*\.)?FOREIGN_KEYS[=(]=?\+?([^)]*)/s.exec(bare)?.[1]
   return value === undefined ? undefined : /^(ON|YES|TRUE)$|^0*[1-9]/.test(value)
-}
-
-function faultOf(texts: readonly string[], sql: string): string | undefined {
-  if (texts.length === 0) return 'no statement'
-  if (sql.includes('\0')) return 'a NUL character, where SQLite would stop reading'
-  if (texts.some((text) => OTHER_PLACEHOLDER.test(text))) return 'a placeholder that has no value'
-  // A trigger's body has semicolons of its own, the last of them just before END.
-  const isTrigger = TRIGGER.test(texts.slice(0, 8).join(' '))
-  const bodyEnd = isTrigger ? indexOfPair(texts, ';', 'END') : 0
-  if (bodyEnd < 0 || !texts.includes(';', bodyEnd + 1)) return undefined
-  return 'several statements; run them one by one, or with batch()'
-}
-
-function indexOfPair(texts: readonly string[], first: string, second: string): number {
-  return texts.findIndex((text, i) => text === first && texts[i + 1] === second)
-}
-
-function insertTarget(tokens: readonly Token[], sql: string): string | undefined {
-  const into = tokens.findIndex(({ text }) => text === 'INTO')
-  const token = tokens[into + (tokens[into + 2]?.text === '.' ? 3 : 1)]
-  if (into < 0 || token === undefined) return undefined
-  const name = sql.slice(token.start, token.end)
-  const quote = name.charAt(0)
-  return token.kind === 'word' ? name : name.slice(1, -1).replaceAll(quote + quote, quote)
 }

@@ -1,5 +1,6 @@
-import type { LexicalRules } from '../../../../sql/rules.js'
-import { tokenize, type Token } from '../../../../sql/tokens.js'
+import { plainInsertOf } from '../../../../sql/plain-insert.js'
+import { isName, tokensOf, type Token } from '../../../../sql/tokens.js'
+import { lexical } from '../../dialect/lexical.js'
 import type { Statement } from '../../../../builder/tree/statement.js'
 
 const CHANGES = new Set(['INSERT', 'REPLACE', 'UPDATE', 'DELETE'])
@@ -25,15 +26,18 @@ export interface BulkTarget {
 }
 
 /** Reads a statement, built or raw. */
-export function bulkTargetOf({ sql, bulk }: Statement, rules: LexicalRules): BulkTarget {
-  const tokens = [...tokenize(sql, rules)]
+export function bulkTargetOf({ sql, bulk }: Statement): BulkTarget {
+  const tokens = tokensOf(sql, lexical)
   const verb = tokens[0]?.text ?? ''
   if (!CHANGES.has(verb)) return { table: undefined, insert: undefined, repeatable: false }
   const has = (word: string): boolean => tokens.some(({ text }) => text === word)
-  const insert = bulk?.kind === 'insert' ? bulk : plainInsertOf(sql, tokens)
+  const plain = plainInsertOf(sql, lexical)
+  const parts = plain && { head: plain.head, row: `(${plain.placeholders.join()})`, tail: '' }
+  const insert = bulk?.kind === 'insert' ? bulk : parts
   const changesRows = (verb === 'UPDATE' || verb === 'DELETE') && !has('SELECT')
   const repeatable = (insert !== undefined || changesRows) && !has('RETURNING')
-  const insertedColumns = insert && columnListOf(tokens)
+  const columns = bulk?.kind === 'insert' ? bulk.columns : plain?.columns
+  const insertedColumns = insert && (columns?.map((name) => name.toLowerCase()) ?? 'all')
   return { table: tableOf(sql, tokens), insert, insertedColumns, repeatable }
 }
 
@@ -41,35 +45,7 @@ function tableOf(sql: string, tokens: readonly Token[]): string | undefined {
   const at = tokens.findIndex(({ text }, index) => index > 0 && !BEFORE_TABLE.has(text))
   const parts = tokens[at + 1]?.text === '.' ? [tokens[at], tokens[at + 2]] : [tokens[at]]
   const names = parts.map((part) =>
-    part?.kind === 'word' || part?.kind === 'name' ? sql.slice(part.start, part.end) : undefined,
+    part && isName(part) ? sql.slice(part.start, part.end) : undefined,
   )
   return names.includes(undefined) ? undefined : names.join('.')
-}
-
-/** Raw SQL that ends in `VALUES (?, ?)`. */
-function plainInsertOf(sql: string, tokens: readonly Token[]): InsertParts | undefined {
-  const at = tokens.findIndex(({ text }) => text === 'VALUES' || text === 'SELECT' || text === '?')
-  const row = tokens
-    .slice(at + 1)
-    .map(({ text }) => text)
-    .join('')
-    .replace(/;$/, '')
-  const keyword = tokens[at]
-  const isPlain = keyword?.text === 'VALUES' && row.replaceAll(',?', '') === '(?)'
-  if (!isPlain || sql.includes('/*!') || sql.includes('/*M!')) return undefined
-  return { head: `${sql.slice(0, keyword.end)} `, row, tail: '' }
-}
-
-function columnListOf(tokens: readonly Token[]): readonly string[] | 'all' {
-  const head = tokens.slice(
-    0,
-    tokens.findIndex(({ text }) => text === 'VALUES'),
-  )
-  const start = head.findLastIndex(({ text }) => text === '(')
-  if (start < 0) return 'all'
-  return head
-    .slice(start)
-    .filter(({ kind }) => kind !== 'symbol')
-    .map(({ kind, text }) => (kind === 'name' ? text.slice(1, -1).replaceAll('``', '`') : text))
-    .map((name) => name.toLowerCase())
 }

@@ -1,4 +1,3 @@
-import { dialectFor } from '../../../../builder/dialects/index.js'
 import type { Statement } from '../../../../builder/tree/statement.js'
 import type { RowReader } from '../../../../codecs/rows/row-shape.js'
 import { amend, DbError, type DbErrorCode } from '../../../../errors.js'
@@ -32,7 +31,7 @@ export async function openBulk(
   facts: Facts,
   { statement, reader }: { statement: Statement; reader: RowReader },
 ): Promise<BulkWriter> {
-  const target = bulkTargetOf(statement, dialectFor(facts.engine).lexical)
+  const target = bulkTargetOf(statement)
   const columns = target.table === undefined ? [] : await runner.tables.columnsOf(target.table)
   const canRepeat = runner.channel.wire.features.bulk && trustsBulkCommand(facts)
   const repeatable = target.repeatable && canRepeat && statement.slots.length > 0

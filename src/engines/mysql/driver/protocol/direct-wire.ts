@@ -54,7 +54,7 @@ export class DirectWire implements Wire {
     })
   }
 
-  query(sql: string, receiver: Receiver): void {
+  query(sql: string | Buffer, receiver: Receiver): void {
     const packet = queryPacket(sql, this.#tap.queryAttributes)
     this.#send(packet, new ResultReply(receiver, this.#tap, undefined))
   }

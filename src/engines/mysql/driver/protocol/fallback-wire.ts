@@ -3,6 +3,7 @@ import { Readable } from 'node:stream'
 import { sizeOfLength, writeLength } from '../../codecs/bytes.js'
 import { isStoredColumn, WireType, type Column } from '../../codecs/column.js'
 import { NULL_FIELD } from '../../codecs/rows.js'
+import { DbError } from '../../../../errors.js'
 import { ignore } from '../../../../timing.js'
 import {
   LocalFileRefused,
@@ -19,6 +20,10 @@ type Cast = (field: mysql.TypeCastField, next: () => unknown) => Field
 
 /** The types that a binary row holds in a form of their own. */
 const PACKED = /^(TINY|SHORT|LONG|LONGLONG|INT24|YEAR|FLOAT|DOUBLE|DATE|TIME|DATETIME|TIMESTAMP)$/
+
+const ONLY_TEXT =
+  'The statement holds bytes that are not UTF-8, which cannot be sent with compress=true or over ' +
+  "an older mysql2's pool. Connect without those, or make the dump with --hex-blob."
 
 const castText: Cast = (field) => field.buffer()
 const castBinary: Cast = (field, next) => {
@@ -63,7 +68,8 @@ export class FallbackWire implements Wire {
     this.features = features
   }
 
-  query(sql: string, receiver: Receiver): void {
+  query(sql: string | Buffer, receiver: Receiver): void {
+    if (typeof sql !== 'string') return receiver.fail(new DbError('UNSUPPORTED', ONLY_TEXT))
     this.#receive(receiver, (options) =>
       this.#connection.query({ ...options, sql, typeCast: castText }),
     )

@@ -55,8 +55,13 @@ export function textPacket(command: number, text: string): Buffer {
 }
 
 /** COM_QUERY. With MySQL's query attributes it starts by saying that there are none. */
-export function queryPacket(sql: string, attributes: boolean): Buffer {
-  return textPacket(Command.QUERY, attributes ? `\x00\x01${sql}` : sql)
+export function queryPacket(sql: string | Buffer, attributes: boolean): Buffer {
+  const prefix = attributes ? '\x00\x01' : ''
+  const packet = startPacket(Command.QUERY, prefix.length + Buffer.byteLength(sql))
+  const start = HEADER + 1 + packet.write(prefix, HEADER + 1)
+  if (typeof sql === 'string') packet.write(sql, start)
+  else packet.set(sql, start)
+  return framed(packet)
 }
 
 /** COM_STMT_CLOSE, which has no reply. */

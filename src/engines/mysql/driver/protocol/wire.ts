@@ -72,7 +72,8 @@ export interface Wire {
   readonly features: Features
   /** Has the commands that are sent before the next `await` share one system call, if it can. */
   gatherWrites(): void
-  query(sql: string, receiver: Receiver): void
+  /** Bytes are sent as they are, even where they are not UTF-8. */
+  query(sql: string | Buffer, receiver: Receiver): void
   prepare(sql: string): Promise<Prepared>
   /** With `features.bulk`, `bound` may hold several parameter sets whose types agree. */
   execute(prepared: Prepared, bound: Bound, receiver: Receiver): void

@@ -1,6 +1,7 @@
-// Steers round faults that later releases of MySQL have mended.
-import { dialectFor } from '../../../../builder/dialects/index.js'
-import { tokenize, type Token } from '../../../../sql/tokens.js'
+// Workarounds for bugs that later releases of MySQL have fixed.
+import { forEachNested } from '../../../../sql/brackets.js'
+import { lexical } from '../../dialect/lexical.js'
+import { tokensOf, type Token } from '../../../../sql/tokens.js'
 import { withExactNumbers } from '../../codecs/json-numbers.js'
 import type { FitJson } from '../../codecs/parameters.js'
 import type { DriverSettings } from '../../../driver.js'
@@ -11,8 +12,8 @@ const INEXACT_NUMBER =
   'A JSON value holds a number whose last digit MySQL before 9.6 may change, however it is written. ' +
   'Round such numbers, store them as strings, or upgrade the server.'
 
-/** What may stand between SELECT and its first value, and leave that value bare. */
-const TRANSPARENT = /^(\(|\+|ALL|DISTINCT(ROW)?|STRAIGHT_JOIN|SQL_\w+)$/
+/** What may stand between SELECT and its first value, besides brackets, and leave that value bare. */
+const TRANSPARENT = /^(\+|ALL|DISTINCT(ROW)?|STRAIGHT_JOIN|SQL_\w+)$/
 /** After these a bracketed select is a table, whose column is named by its text. */
 const BEFORE_TABLE = new Set<unknown>(['FROM', 'JOIN', 'AS', 'LATERAL'])
 
@@ -34,18 +35,14 @@ export function fitSqlFor(server: Product): ((sql: string) => string) | undefine
 
 /** MySQL 8.0 crashes on a scalar subquery that has no table and gives a placeholder: `(SELECT ?)`. */
 function wrapBareSubqueries(sql: string): string {
-  if (!/select/i.test(sql)) return sql
-  const tokens = [...tokenize(sql, dialectFor('mysql').lexical)]
+  if (!sql.includes('?') || !/select/i.test(sql)) return sql
+  const tokens = tokensOf(sql, lexical)
   const isBare: boolean[] = []
-  /** The token before each bracket that is open. */
-  const openers: (string | undefined)[] = []
   let startsSubquery = false
-  tokens.forEach(({ text }, at) => {
+  forEachNested(tokens, ({ text }, at, openers) => {
     if (text === '?') isBare.push(startsSubquery && !hasMoreOrTable(tokens, at + 1))
-    else if (text === '(') openers.push(tokens[at - 1]?.text)
-    else if (text === ')') openers.pop()
-    if (text === 'SELECT') startsSubquery = openers.length > 0 && !BEFORE_TABLE.has(openers.at(-1))
-    else startsSubquery &&= TRANSPARENT.test(text)
+    if (text !== 'SELECT') startsSubquery &&= TRANSPARENT.test(text)
+    else startsSubquery = openers.length > 0 && !BEFORE_TABLE.has(openers.at(-1)?.text)
   })
   if (!isBare.includes(true)) return sql
   return replacePlaceholders(sql, (index) => (isBare[index] ? 'COALESCE(?)' : '?'))

@@ -1,4 +1,5 @@
-import { dialectFor } from '../../../../builder/dialects/index.js'
+import { forEachNested } from '../../../../sql/brackets.js'
+import { lexical } from '../../dialect/lexical.js'
 import { tokenize, type Token } from '../../../../sql/tokens.js'
 import type { Slot, Statement } from '../../../../builder/tree/statement.js'
 
@@ -30,14 +31,13 @@ const WORD_OPERATORS = new Set(['DIV', 'MOD', 'COLLATE'])
 /** The statement's placeholders, in order. */
 export function inputsOf({ slots, operation }: Statement, tokens: readonly Token[]): Input[] {
   const uses: Use[] = []
-  /** The token before each bracket that is open. */
-  const openers: string[] = []
   let clause = ''
   const textAt = (at: number): string => tokens[at]?.text ?? ''
-  const useAt = (at: number): Use => {
+  const useAt = (at: number, openers: readonly (Token | undefined)[]): Use => {
+    const opener = openers.at(-1)?.text
     const before = textAt(at - 1)
     const isListed = before === '(' || before === ','
-    if (before === '(' && openers.at(-1) === 'CAST' && textAt(at + 1) === 'AS') return 'cast'
+    if (before === '(' && opener === 'CAST' && textAt(at + 1) === 'AS') return 'cast'
     if (!endsOperand(tokens[at + 1])) return 'other'
     if (operation === 'CALL' && openers.length === 1 && isListed) return 'cast'
     if (WRITES.has(operation)) {
@@ -45,19 +45,17 @@ export function inputsOf({ slots, operation }: Statement, tokens: readonly Token
       if (clause === 'SET' && openers.length === 0 && before === '=') return 'stored'
     }
     if (before === 'THEN' || before === 'ELSE') return 'chosen'
-    if (isListed && CHOOSING.has(openers.at(-1))) return 'chosen'
-    if (isListed && RANKING.has(openers.at(-1))) return 'ranked'
+    if (isListed && CHOOSING.has(opener)) return 'chosen'
+    if (isListed && RANKING.has(opener)) return 'ranked'
     const isCompared =
       COMPARISONS.has(before) ||
-      (isListed && openers.at(-1) === 'IN') ||
+      (isListed && opener === 'IN') ||
       (before === 'AND' && textAt(at - 3) === 'BETWEEN')
     // The text of a result's column is also its name, so it must stay as it was written.
     return isCompared && clause !== 'SELECT' ? 'compared' : 'other'
   }
-  tokens.forEach(({ text }, at) => {
-    if (text === '?') uses.push(useAt(at))
-    else if (text === '(') openers.push(textAt(at - 1))
-    else if (text === ')') openers.pop()
+  forEachNested(tokens, ({ text }, at, openers) => {
+    if (text === '?') uses.push(useAt(at, openers))
     else if (openers.length === 0 && CLAUSES.has(text) && textAt(at - 1) !== '=') {
       clause = text === 'UPDATE' && textAt(at - 1) === 'KEY' ? 'SET' : text
     }
@@ -78,7 +76,7 @@ export function replacePlaceholders(sql: string, replace: (index: number) => str
   let replaced = ''
   let from = 0
   let index = 0
-  for (const { text, start, end } of tokenize(sql, dialectFor('mysql').lexical)) {
+  for (const { text, start, end } of tokenize(sql, lexical)) {
     if (text !== '?') continue
     const replacement = replace(index++)
     // A word must not run into its neighbours, as it would in `select?as`.

@@ -1,5 +1,6 @@
 import type { FitJson } from '../../codecs/parameters.js'
 import { DbError } from '../../../../errors.js'
+import { encodeScript, sizeOfScript } from '../../../../sql/script-bytes.js'
 import { ignore } from '../../../../timing.js'
 import type { DriverSettings } from '../../../driver.js'
 import { StatementCache } from '../../../shared/statement-cache.js'
@@ -100,14 +101,16 @@ export class Statements implements ValueRules {
     }
   }
 
-  #faultOf({ sql, bound, sets, repeated }: Job, prepared?: Prepared): DbError | undefined {
+  #faultOf(job: Job, prepared?: Prepared): DbError | undefined {
+    const { sql, traits, bound, sets, repeated } = job
     const given = (bound.to - bound.from) / (repeated ? sets : 1)
     if (given > MAX_PARAMETERS) return new DbError('LIMIT_EXCEEDED', TOO_MANY_PARAMETERS)
     if (prepared !== undefined && given !== prepared.parameterCount) {
       const message = `The statement has ${prepared.parameterCount} placeholders, but got ${given} values.`
       return new DbError('BAD_PARAMETER', message)
     }
-    const size = Math.max(payloadBound(bound), prepared ? 0 : Buffer.byteLength(sql) + MAX_COPIES)
+    const measure = traits.hasRawBytes ? sizeOfScript : Buffer.byteLength
+    const size = Math.max(payloadBound(bound), prepared ? 0 : measure(sql) + MAX_COPIES)
     if (size <= this.maxPayload) return undefined
     return new DbError(
       'LIMIT_EXCEEDED',
@@ -119,11 +122,12 @@ export class Statements implements ValueRules {
   /** Preparing refuses several statements in one text, where the connection would allow them. */
   #goesAsText({ traits, bound }: Job): boolean {
     const { multipleStatements } = this.#channel.wire.features
+    if (traits.hasRawBytes) return true
     return !traits.reusable && bound.to === bound.from && !multipleStatements
   }
 
   #sendAsText(job: Job, receiver: Receiver, next?: () => void): void {
-    this.#channel.wire.query(job.sql, receiver)
+    this.#channel.wire.query(job.traits.hasRawBytes ? encodeScript(job.sql) : job.sql, receiver)
     next?.()
   }
 

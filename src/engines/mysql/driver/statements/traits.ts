@@ -1,6 +1,8 @@
-import { dialectFor } from '../../../../builder/dialects/index.js'
+import { itemsOf, treesOf } from '../../../../sql/brackets.js'
+import { holdsRawBytes } from '../../../../sql/script-bytes.js'
+import { lexical } from '../../dialect/lexical.js'
 import { SKIPPED } from '../../../../builder/tree/markers.js'
-import { tokenize, type Token } from '../../../../sql/tokens.js'
+import { tokensOf, type Token } from '../../../../sql/tokens.js'
 import type { Statement } from '../../../../builder/tree/statement.js'
 import { inputsOf, type Input } from './placeholders.js'
 import type { Outcome } from '../protocol/wire.js'
@@ -11,6 +13,8 @@ export interface Traits {
   readonly inputs: readonly Input[]
   /** Worth keeping prepared. */
   readonly reusable: boolean
+  /** It comes from a script, and holds bytes that are not UTF-8, such as a dump's BLOB. */
+  readonly hasRawBytes: boolean
   /** Cannot start or end a transaction, unless it fails inside one. */
   readonly plain: boolean
   /** Runs other statements, which may end one transaction and start the next. */
@@ -45,7 +49,11 @@ export function traitsOf(statement: Statement): Traits {
 
 function findTraits(statement: Statement): Traits {
   const { sql, operation, effect } = statement
-  const tokens = [...tokenize(sql, dialectFor('mysql').lexical)]
+  const inserts = operation === 'INSERT' || operation === 'REPLACE'
+  const hasRawBytes = statement.verbatim === true && holdsRawBytes(sql)
+  // A dump's inserts run once and may be huge, so they are neither prepared nor split into tokens.
+  const isFromDump = hasRawBytes || (statement.verbatim === true && inserts)
+  const tokens = isFromDump ? [] : tokensOf(sql, lexical)
   const plain = PLAIN.has(operation) || effect === 'read'
   const selects = operation === 'SELECT' || operation === 'DO'
   const isUsersVariable = (_: Token, at: number): boolean =>
@@ -53,13 +61,14 @@ function findTraits(statement: Statement): Traits {
   return {
     statement,
     inputs: inputsOf(statement, tokens),
-    reusable: plain || operation === 'CALL',
+    reusable: !isFromDump && (plain || operation === 'CALL'),
+    hasRawBytes,
     plain,
     runsProgram: !plain && !SIMPLE.has(operation),
-    outdatesPrepared: operation === 'USE' || (operation === 'SET' && changesSetting(tokens)),
+    outdatesPrepared: operation === 'USE' || (operation === 'SET' && changesSetting(sql)),
     readsUserVariable: tokens.some(isUsersVariable),
     combinesRows: plain && tokens.some(({ text }) => COMBINES.has(text)),
-    inserts: operation === 'INSERT' || operation === 'REPLACE',
+    inserts,
     countsSkipped: statement.onConflict !== undefined && sql.includes(SKIPPED),
     mayCutResult: selects && /CONCAT|REPEAT|JSON_(ARRAY|OBJECT)/i.test(sql),
     mayAlterValue: plain && statement.slots.some((slot) => !slot.type),
@@ -72,12 +81,9 @@ function startsUserVariable(tokens: readonly Token[], at: number): boolean {
 }
 
 /** Whether a SET assigns anything but user variables. */
-function changesSetting(tokens: readonly Token[]): boolean {
-  let depth = 0
-  return tokens.some(({ text }, at) => {
-    depth += text === '(' ? 1 : text === ')' ? -1 : 0
-    return (at === 0 || (depth === 0 && text === ',')) && !startsUserVariable(tokens, at + 1)
-  })
+function changesSetting(sql: string): boolean {
+  const assignments = itemsOf(treesOf(sql, lexical).slice(1))
+  return assignments.some((assignment) => !startsUserVariable(assignment, 0))
 }
 
 /**

@@ -1,5 +1,4 @@
-import type { Token } from '../../../../sql/tokens.js'
-import { isName } from './inferred-types.js'
+import { isName, type Token } from '../../../../sql/tokens.js'
 
 /** A table or view that a statement seems to name. Only the server can confirm it. */
 export interface NamedTable {

@@ -1,5 +1,6 @@
-import { dialectFor } from '../../../../builder/dialects/index.js'
+import { unquote } from '../../../../sql/quoting.js'
 import { tokenize, type Token } from '../../../../sql/tokens.js'
+import { lexical } from '../../dialect/lexical.js'
 import type { Statement } from '../../../../builder/tree/statement.js'
 import {
   functionArguments,
@@ -12,9 +13,9 @@ import { namedTables, type NamedTable } from './named-tables.js'
 
 /** What in a statement's text decides whether, and for how long, it can be kept. */
 export interface SqlTraits {
-  /** A literal may be `'now'` or its kin, which the server replaces as it parses, or anything. */
+  /** The server replaces `'now'` and the like as it parses, and a literal may be one of them. */
   readonly isParsedEachCall: boolean
-  /** A literal may be a date or an interval, or have an escape, which the settings give meaning. */
+  /** A literal may be a date or an interval, or have an escape, so its meaning depends on settings. */
   readonly readsSettings: boolean
   /**
    * Whether it changes what later statements mean, other than through rows: `'surely'` for SET,
@@ -47,6 +48,9 @@ const NEVER_KEPT: SqlTraits = {
   names: new Set(),
 }
 
+/** A longer insert with no parameters, as dumps have, is not split into tokens to save memory. */
+const LONGEST_READ = 16 * 1024
+
 const known = new WeakMap<Statement, SqlTraits>()
 
 /** Whether it is of a kind that reads or changes rows. No other is kept. */
@@ -56,7 +60,7 @@ export function isRowStatement({ operation, effect }: Statement): boolean {
 
 /** The words and symbols of some SQL. */
 export function tokensOf(sql: string): Token[] {
-  return [...tokenize(sql, dialectFor('postgres').lexical)]
+  return [...tokenize(sql, lexical)]
 }
 
 /** Reads the statement's text, once. */
@@ -67,13 +71,17 @@ export function traitsOf(statement: Statement): SqlTraits {
   return traits
 }
 
-function readTraits({ sql, effect, operation }: Statement): SqlTraits {
+function readTraits({ sql, slots, effect, operation }: Statement): SqlTraits {
+  if (slots.length === 0 && sql.length > LONGEST_READ && operation === 'INSERT') {
+    const changesSession = /set_config/i.test(sql) ? 'surely' : 'no'
+    return { ...NEVER_KEPT, isParsedEachCall: true, readsSettings: true, changesSession }
+  }
   const tokens = tokensOf(sql)
   const literals = tokens.filter(({ kind }) => kind === 'string')
   const names = new Set<string>()
   for (const { kind, text } of tokens) {
     if (kind === 'word') names.add(text)
-    if (kind === 'name') names.add(text.slice(1, -1).replaceAll('""', '"').toUpperCase())
+    if (kind === 'name') names.add(unquote(text).toUpperCase())
   }
   // FOR UPDATE alone also makes a select a write.
   const callsFunction = operation === 'SELECT' && effect !== 'read' && !names.has('FOR')
