@@ -69,13 +69,18 @@ export class ScriptSplitter {
   #line = 1
   #delimiter = ';'
   #isFinished = false
-  /** An unfinished statement is read again when it has doubled, which keeps the time linear. */
+  /** An unfinished statement or row is read again when it has doubled, which keeps the time linear. */
   #retryAtLength = 0
   /** The line of the COPY whose rows come next. */
   #copyLine: number | undefined
 
   constructor(rules: LexicalRules) {
     this.#rules = rules
+  }
+
+  /** The last part has come. */
+  get isFinished(): boolean {
+    return this.#isFinished
   }
 
   /** The last statement was a COPY, and `nextRows` has not yet given all its rows. */
@@ -85,7 +90,7 @@ export class ScriptSplitter {
 
   /** Takes the next part, which must not end inside a surrogate pair. */
   append(part: string): void {
-    const held = this.#text.slice(this.#at)
+    const held = this.#at > 0 ? this.#text.slice(this.#at) : this.#text
     this.#text = held + part
     this.#at = 0
     const nul = part.indexOf('\0')
@@ -104,22 +109,20 @@ export class ScriptSplitter {
 
   /** `undefined` if the next statement needs more text or, after `finish`, if there is none. */
   nextStatement(): ScriptStatement | undefined {
-    if (!this.#isFinished && this.#text.length - this.#at < this.#retryAtLength) return undefined
-    this.#retryAtLength = 0
+    if (!this.#isWorthReading()) return undefined
     while (this.#at < this.#text.length) {
       const from = this.#at
       const statement = this.#readStatement()
       if (statement) return statement
-      if (this.#at > from) continue
-      const held = this.#text.length - from
-      if (held > SHORT_STATEMENT) this.#retryAtLength = 2 * held
-      break
+      if (this.#at === from) break
     }
+    this.#waitForMore()
     return undefined
   }
 
   /** The rows of the COPY that have come so far, maybe none. After `finish`, all of them. */
   nextRows(): string {
+    if (!this.#isWorthReading()) return ''
     // The text starts with the line end before the next row, so that `COPY_END` can match there.
     const start = this.#at + 1
     COPY_END.lastIndex = this.#at
@@ -130,7 +133,19 @@ export class ScriptSplitter {
     const rowsEnd = last ? last.index : this.#text.lastIndexOf('\n')
     this.#moveTo(last ? last.index + last[0].length : rowsEnd)
     if (last) this.#copyLine = undefined
+    else this.#waitForMore()
     return this.#text.slice(start, rowsEnd + 1)
+  }
+
+  #isWorthReading(): boolean {
+    if (!this.#isFinished && this.#text.length - this.#at < this.#retryAtLength) return false
+    this.#retryAtLength = 0
+    return true
+  }
+
+  #waitForMore(): void {
+    const held = this.#text.length - this.#at
+    if (held > SHORT_STATEMENT) this.#retryAtLength = 2 * held
   }
 
   /** Moves past one statement, empty statement or command, unless it needs more text. */
@@ -149,6 +164,8 @@ export class ScriptSplitter {
       if (last === undefined) {
         if (this.#readCommand(token, tokenStart)) return undefined
         start = rules.executableComments ? this.#skipComments(from) : tokenStart
+        // Between statements the engine's shell takes `--` for a comment even with no space after it.
+        if (start > tokenStart) return void this.#moveTo(start < this.#text.length ? start : from)
       }
       const isQuoted = token.kind === 'string' || token.kind === 'name'
       const isLastToken = this.#isFinished && tokenEnd === this.#text.length
