@@ -37,7 +37,7 @@ eachEngine(
     ]) {
       await t.rejects(db.executeScript(insert(5) + rest), { code: 'BAD_QUERY', line: 2, message })
     }
-    await t.rejects(db.executeScript(Buffer.from('select 1')), { code: 'BAD_QUERY' })
+    await t.rejects(db.executeScript(['select 1']), { code: 'BAD_QUERY' })
     await t.rejects(db.replica.executeScript(insert(5)), { code: 'BAD_QUERY' })
     t.same(
       (await notes(db)).slice(3),

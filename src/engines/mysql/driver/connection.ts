@@ -2,7 +2,7 @@ import { dialectFor } from '../../../builder/dialects/index.js'
 import type { Statement } from '../../../builder/tree/statement.js'
 import type { RowReader } from '../../../codecs/rows/row-shape.js'
 import type { DbError } from '../../../errors.js'
-import { ignore, settlesWithin } from '../../../timing.js'
+import { endOfTurn, ignore, settlesWithin } from '../../../timing.js'
 import type {
   BulkWriter,
   Connection,
@@ -160,6 +160,17 @@ export class MysqlConnection implements Connection {
 
   destroy(reason: DbError): void {
     this.#channel.destroy(reason)
+  }
+
+  /** Breaks the link as soon as that can fail no work: nothing is pending, and no transaction open. */
+  retire(reason: DbError): void {
+    const channel = this.#channel
+    const breakIfIdle = (): void => {
+      if (channel.wire.isIdle && !this.inTransaction) channel.break(reason)
+    }
+    // A call of several commands sends its next one before the event loop's turn ends.
+    channel.onSuccess = () => void endOfTurn().then(breakIfIdle)
+    channel.onSuccess()
   }
 
   #jobOf(request: Request): Job {

@@ -140,7 +140,7 @@ export async function openChannel(
   connection.on('error', onLost).on('end', onLost)
   const release = (): void => {
     connection.off('error', onLost).off('end', onLost)
-    channel.retire()
+    channel.giveBack()
   }
   return { channel, release }
 }

@@ -38,6 +38,8 @@ export class Channel {
   rolledBackBy: DbError | undefined
   /** Called once, when the link fails other than by `destroy`. */
   onBroken: () => void = ignore
+  /** Called after each command that succeeded. */
+  onSuccess: (() => void) | undefined
   readonly #hangUp: () => void
   #broken: DbError | undefined
   #status: number = Status.AUTOCOMMIT
@@ -66,6 +68,7 @@ export class Channel {
   /** Takes the status that came with a success. */
   note({ status }: Outcome): void {
     if (status !== undefined) this.#status = status
+    this.onSuccess?.()
   }
 
   /** Ends the link. Commands under way, and later ones, fail with `reason`. */
@@ -77,7 +80,7 @@ export class Channel {
   }
 
   /** Gives the connection back to mysql2, after which nothing here touches it. */
-  retire(): void {
+  giveBack(): void {
     this.#broken ??= new DbError('CLOSED', 'The connection is closed.')
     this.wire.abandon(this.#broken)
     this.wire.detach()

@@ -43,6 +43,10 @@ export class DirectWire implements Wire {
     })
   }
 
+  get isIdle(): boolean {
+    return this.#replies.length === 0
+  }
+
   gatherWrites(): void {
     if (this.#corked) return
     const { socket } = this.#tap

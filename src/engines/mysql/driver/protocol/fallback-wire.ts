@@ -68,6 +68,10 @@ export class FallbackWire implements Wire {
     this.features = features
   }
 
+  get isIdle(): boolean {
+    return this.#waiting.size === 0
+  }
+
   query(sql: string | Buffer, receiver: Receiver): void {
     if (typeof sql !== 'string') return receiver.fail(new DbError('UNSUPPORTED', ONLY_TEXT))
     this.#receive(receiver, (options) =>

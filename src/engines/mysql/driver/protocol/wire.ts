@@ -70,6 +70,8 @@ export interface Features {
 /** Commands on a connection that mysql2 has opened. They are answered in the order sent. */
 export interface Wire {
   readonly features: Features
+  /** No command waits for its reply. */
+  readonly isIdle: boolean
   /** Has the commands that are sent before the next `await` share one system call, if it can. */
   gatherWrites(): void
   /** Bytes are sent as they are, even where they are not UTF-8. */
