@@ -1,8 +1,12 @@
 import { classify } from '../../sql/classify.js'
-import type { Query } from '../tree/query.js'
-import { ddlQuery } from '../queries/inline.js'
+import type { Dialect } from '../dialects/dialect.js'
+import { Built, type Query } from '../tree/query.js'
 
 /** A query that sends `sql` as it is, with nothing in it taken for a placeholder. */
 export function verbatim(sql: string): Query<never> {
-  return ddlQuery((dialect) => [{ sql, slots: [], verbatim: true, ...classify(sql, dialect) }])
+  const query = new Built({
+    kind: 'schema',
+    render: (dialect: Dialect) => [{ sql, slots: [], verbatim: true, ...classify(sql, dialect) }],
+  })
+  return query as Built & Query<never>
 }

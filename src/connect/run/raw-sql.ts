@@ -2,7 +2,6 @@ import type { Dialect } from '../../builder/dialects/dialect.js'
 import { rawInsertShape } from '../../builder/statement/raw-insert.js'
 import { slotsAloneInLists } from '../../builder/statement/raw-slots.js'
 import { classify } from '../../sql/classify.js'
-import type { LexicalRules } from '../../sql/rules.js'
 import { tokenize, type Token } from '../../sql/tokens.js'
 import type { Compiled, Slot, Statement } from '../../builder/tree/statement.js'
 import { StatementCache } from '../../engines/shared/statement-cache.js'
@@ -81,8 +80,8 @@ function compileNamed(text: string, dialect: Dialect): Compiled {
 
 function compilePositional(text: string, dialect: Dialect, given: number): Statement {
   const { named, count } = findPlaceholders(text, dialect)
-  const isBound = given > 0 || bindsNames(dialect)
-  if (named.length > 0 && isBound && (count === 0 || bindsNames(dialect))) {
+  const isBound = given > 0 || dialect.lexical.namedPlaceholders
+  if (named.length > 0 && isBound && (count === 0 || dialect.lexical.namedPlaceholders)) {
     throw badParameter('The SQL has :name placeholders, so give its values as an object.', text)
   }
   if (count !== given && !(given === 0 && definesArguments(text, dialect))) {
@@ -108,16 +107,12 @@ function findPlaceholders(text: string, dialect: Dialect): Placeholders {
     else if (token.text === '?' && !dialect.numbered) count++
     else if (token.kind === 'positional' && token.text[0] === '$' && dialect.numbered) {
       count = Math.max(count, Number(token.text.slice(1)))
-    } else if (bindsNames(dialect) && isOtherPlaceholder(token, text)) {
+    } else if (dialect.lexical.namedPlaceholders && isOtherPlaceholder(token, text)) {
       throw badParameter('Write placeholders as :name with an object, or as ? with an array.', text)
     }
   }
   if (isEmpty) throw new DbError('BAD_QUERY', 'The SQL holds no statement.', { sql: text })
   return { named, count }
-}
-
-function bindsNames({ lexical }: { readonly lexical: LexicalRules }): boolean {
-  return lexical.namedPlaceholders === true
 }
 
 function isOtherPlaceholder({ kind, text, end }: Token, sql: string): boolean {

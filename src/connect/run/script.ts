@@ -2,7 +2,6 @@ import type { Readable } from 'node:stream'
 import { verbatim } from '../../builder/compile/verbatim.js'
 import { isBytes } from '../../codecs/realm.js'
 import type { RowReader } from '../../codecs/rows/row-shape.js'
-import type { LexicalRules } from '../../sql/rules.js'
 import { decodeScript } from '../../sql/script-bytes.js'
 import { splitScript, type ScriptStatement } from '../../sql/split-script.js'
 import { streamScript, type StreamedStatement } from '../../sql/stream-script.js'
@@ -57,7 +56,7 @@ export async function executeScript(
 ): Promise<Result[] | ScriptTotals> {
   if (typeof script !== 'string' && !isBytes(script)) return runStream(router, script, interrupt)
   const { runtime } = router
-  const lexical: LexicalRules = runtime.primary.server.dialect.lexical
+  const { lexical } = runtime.primary.server.dialect
   if (typeof script === 'string' && lexical.binaryStrings && script.includes('\ufffd')) {
     runtime.config.warn({ code: 'APPROXIMATED', message: READ_AS_TEXT })
   }

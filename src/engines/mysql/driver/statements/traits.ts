@@ -50,9 +50,9 @@ export function traitsOf(statement: Statement): Traits {
 function findTraits(statement: Statement): Traits {
   const { sql, operation, effect } = statement
   const inserts = operation === 'INSERT' || operation === 'REPLACE'
-  const hasRawBytes = 'verbatim' in statement && holdsRawBytes(sql)
+  const hasRawBytes = statement.verbatim === true && holdsRawBytes(sql)
   // A dump's inserts run once and may be huge, so they are neither prepared nor split into tokens.
-  const isFromDump = hasRawBytes || ('verbatim' in statement && inserts)
+  const isFromDump = hasRawBytes || (statement.verbatim === true && inserts)
   const tokens = isFromDump ? [] : tokensOf(sql, lexical)
   const plain = PLAIN.has(operation) || effect === 'read'
   const selects = operation === 'SELECT' || operation === 'DO'
