@@ -7,7 +7,7 @@ registerAllSchemaTools()
 
 export { baseline, type BaselineOptions } from '../migrate/commands/baseline.js'
 export { check, type CheckResult, type Finding } from '../migrate/check/index.js'
-export type { Tables } from '../schema/compare/describe.js'
+export type { Tables } from '../schema/compare/declarations.js'
 export { generate, type GenerateOptions, type GenerateResult } from '../migrate/generate/index.js'
 export { migrate, type MigrateResult } from '../migrate/commands/migrate.js'
 export type { FolderOptions, RunOptions } from '../migrate/options.js'

@@ -111,6 +111,18 @@ function valueFunction(caller: string, compute: () => unknown, type: ColumnType)
   throw badQuery(`${caller} takes a function that gives the value, such as () => new Date()`)
 }
 
+/** A checked copy of a sequence's declaration. */
+export function sequenceSpec(name: string, options: SequenceOptions): SequenceSpec {
+  const own = checkOptions('sequence()', options, ['schema', ...SEQUENCE_NUMBERS, 'cycle'])
+  for (const key of SEQUENCE_NUMBERS) {
+    const value = own[key] ?? 0
+    if (typeof value !== 'bigint' && !Number.isSafeInteger(value)) {
+      throw badQuery(`sequence() takes a whole number for ${key}`)
+    }
+  }
+  return { ...own, name: checkName(name, "A sequence's name") }
+}
+
 /** Gives `text` if it can be a comment. */
 export function checkComment(text: string): string {
   if (typeof text === 'string' && !text.includes('\0')) return text
@@ -176,15 +188,7 @@ export class ColumnDefinition<
     name: string,
     options: SequenceOptions = {},
   ): ColumnDefinition<Value, Null, 'default', Key> {
-    const own = checkOptions('sequence()', options, ['schema', ...SEQUENCE_NUMBERS, 'cycle'])
-    for (const key of SEQUENCE_NUMBERS) {
-      const value = own[key] ?? 0
-      if (typeof value !== 'bigint' && !Number.isSafeInteger(value)) {
-        throw badQuery(`sequence() takes a whole number for ${key}`)
-      }
-    }
-    const sequence = { ...own, name: checkName(name, "A sequence's name") }
-    return new ColumnDefinition({ ...this.spec, sequence })
+    return new ColumnDefinition({ ...this.spec, sequence: sequenceSpec(name, options) })
   }
 
   /** Refuses `null`. */

@@ -2,6 +2,7 @@ import { displayName } from '../../schema/model/description.js'
 import type {
   ColumnDescription,
   ConstraintDescription,
+  DefinedObject,
   ForeignKeyDescription,
   IndexDescription,
   TableDescription,
@@ -14,13 +15,26 @@ import { domainCondition } from '../../schema/compare/types.js'
 export interface Finding {
   /** What it is about. A view is a `'table'`, and a unique constraint an `'index'`. */
   readonly object:
-    'table' | 'column' | 'primary key' | 'index' | 'check' | 'exclusion' | 'foreign key' | 'type'
+    | 'table'
+    | 'column'
+    | 'primary key'
+    | 'index'
+    | 'check'
+    | 'exclusion'
+    | 'foreign key'
+    | 'type'
+    | 'extension'
+    | 'sequence'
+    | 'function'
+    | 'procedure'
+    | 'trigger'
+    | 'policy'
   /** `'unverified'`: it shows no difference, but the server does not show all of it. */
   readonly state: 'missing' | 'undeclared' | 'changed' | 'unverified'
   /** The table's name, after its schema's if that is not the connection's own. */
   readonly table?: string
   readonly column?: string
-  /** The name of the index, constraint or type. */
+  /** The name of the index, constraint, type or other object. */
   readonly name?: string
   /** What differs in something that changed, such as `'type'` or `'default'`. */
   readonly aspect?: string
@@ -33,6 +47,7 @@ export interface Finding {
 }
 
 const NONE = 'none'
+const EXCERPT = 120
 
 const words = (...parts: readonly (string | false | undefined)[]): string =>
   parts.filter(Boolean).join(' ')
@@ -139,7 +154,11 @@ function showForeignKey(key: ForeignKeyDescription): string {
 }
 
 /** Either side of a difference, in the one `aspect` or as a whole. */
-function show(object: Difference['object'], side: object, aspect: string | undefined): string {
+function show(
+  object: Exclude<Difference['object'], 'other'>,
+  side: object,
+  aspect: string | undefined,
+): string {
   const part = side as ColumnDescription &
     TableDescription &
     IndexDescription &
@@ -189,8 +208,59 @@ export function breaksInserts(difference: Difference): boolean {
   )
 }
 
+/** One field of an object's definition, or its schema or table. */
+function showField(object: DefinedObject, aspect: string): string {
+  const fields: Readonly<Record<string, unknown>> = { ...object, ...object.definition }
+  const value = fields[aspect] as string | bigint | boolean | readonly string[] | undefined
+  return (typeof value === 'object' ? value.join(', ') : String(value ?? '')) || NONE
+}
+
+/** A body may have hundreds of lines, so a message shows only where two texts part. */
+function excerpts(declared: string, found: string): string[] {
+  const texts = [declared, found]
+  if (texts.every(({ length }) => length <= EXCERPT)) return texts
+  const at = declared.split('').findIndex((letter, index) => letter !== found[index])
+  const from = Math.max(0, (at < 0 ? declared.length : at) - EXCERPT / 4)
+  return texts.map(
+    (text) =>
+      (from > 0 ? '...' : '') +
+      text.slice(from, from + EXCERPT) +
+      (text.length > from + EXCERPT ? '...' : ''),
+  )
+}
+
+function changeInWords(
+  aspect: string | undefined,
+  [declared, found]: readonly (string | undefined)[],
+  doubt: string | undefined,
+): string {
+  const what = aspect === 'notNull' ? 'nullability' : aspect
+  const why = doubt ? `. The server could not compare them: ${doubt}` : ''
+  return `differs in its ${what}: declared ${declared}, found ${found}${why}`
+}
+
+function findingsOfObject(difference: Extract<Difference, { object: 'other' }>): Finding[] {
+  const { state } = difference
+  const own = state === 'missing' ? difference.declared : difference.found
+  const object = own.definition.kind
+  const table = own.table && displayName({ schema: own.schema, name: own.table })
+  const name = table ? own.name : displayName(own)
+  const subject = words(object, name + (own.signature ?? ''), table && `of ${table}`)
+  const common = { object, state, table, name }
+  if (state !== 'changed') {
+    const message = `${subject} is ${state === 'missing' ? 'missing' : 'not declared'}`
+    return [finding({ ...common, message })]
+  }
+  return difference.aspects.map((aspect) => {
+    const [declared, found] = [showField(difference.declared, aspect), showField(own, aspect)]
+    const message = `${subject} ${changeInWords(aspect, excerpts(declared, found), difference.doubt)}`
+    return finding({ ...common, aspect, declared, found, message })
+  })
+}
+
 /** A difference in words: one finding, or one for each aspect that changed. */
 export function findingsOf(difference: Difference): Finding[] {
+  if (difference.object === 'other') return findingsOfObject(difference)
   const { object, state } = difference
   const wanted = 'declared' in difference ? difference.declared : undefined
   const actual = 'found' in difference ? difference.found : undefined
@@ -218,13 +288,7 @@ export function findingsOf(difference: Difference): Finding[] {
         : `: ${state === 'missing' ? 'declared' : 'found'} ${declared ?? found}`
     let problem = state === 'missing' ? `is missing${detail}` : `is not declared${detail}`
     if (breaksInserts(difference)) problem += ' with no default, so every insert would fail'
-    if (state === 'changed') {
-      const what = aspect === 'notNull' ? 'nullability' : aspect
-      const doubt = difference.doubt
-        ? `. The server could not compare them: ${difference.doubt}`
-        : ''
-      problem = `differs in its ${what}: declared ${declared}, found ${found}${doubt}`
-    }
+    if (state === 'changed') problem = changeInWords(aspect, [declared, found], difference.doubt)
     return finding({
       object,
       state,

@@ -2,7 +2,7 @@ import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { displayName } from '../../schema/model/description.js'
 import type { Connector } from '../../connect/api/session.js'
 import { compare } from '../../schema/compare/index.js'
-import type { Tables } from '../../schema/compare/describe.js'
+import { declarationsIn, type Tables } from '../../schema/compare/declarations.js'
 import { breaksInserts, finding, findingsOf, type Finding } from './findings.js'
 
 export type { Finding }
@@ -25,11 +25,17 @@ export interface CheckResult {
  * if (!ok) throw new Error(differences.map(({ message }) => message).join('\n'))
  */
 export async function check(db: Connector, tables: Tables): Promise<CheckResult> {
-  const comparison = await compare(db, tables)
+  const comparison = await compare(db, declarationsIn(tables))
   const differences: Finding[] = []
   const notes: Finding[] = []
   for (const difference of comparison.differences) {
     const isNote = difference.state === 'undeclared' && !breaksInserts(difference)
+    if (
+      isNote &&
+      /^(other|type)$/.test(difference.object) &&
+      comparison.declared.others.length === 0
+    )
+      continue
     ;(isNote ? notes : differences).push(...findingsOf(difference))
   }
   const rules = schemaToolsFor(db.dialect).compare

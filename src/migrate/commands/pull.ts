@@ -1,3 +1,8 @@
+import { existsSync } from 'node:fs'
+import { mkdir, readFile, writeFile } from 'node:fs/promises'
+import { dirname } from 'node:path'
+import { objectDeclaration } from '../../schema/pull/objects.js'
+import { OBJECT_KINDS } from '../../schema/model/objects.js'
 import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { Variables } from '../../schema/pull/names.js'
 import type { LeaveOut, TypeChooser } from '../../schema/pull/rules.js'
@@ -12,10 +17,10 @@ import { readCatalog } from '../../schema/inspect/read-catalog.js'
 import type { Connector } from '../../connect/api/session.js'
 import { refuseOtherCopy } from '../../copies.js'
 import { DbError } from '../../errors.js'
-import { collectNames, visible, type Code } from '../../schema/pull/code.js'
+import { atom, chained, collectNames, visible, type Code } from '../../schema/pull/code.js'
 import { formatExport } from '../../schema/pull/format.js'
 import { planTables } from '../../schema/pull/plan.js'
-import { TableWriter } from '../../schema/pull/tables.js'
+import { TableWriter, type Plans } from '../../schema/pull/tables.js'
 
 /** The options of `pull`. */
 export interface PullOptions {
@@ -28,7 +33,7 @@ export interface PullOptions {
 
 /** Something in the database that the declarations do not have. */
 export interface LeftOut {
-  /** Such as `trigger`, `policy`, `function` or `foreign key`. */
+  /** Such as `rule`, `event` or `foreign key`. */
   readonly kind: string
   readonly name: string
   /** The table that it belongs to. */
@@ -39,7 +44,7 @@ export interface LeftOut {
 
 /** What `pull` gives. */
 export interface PullResult {
-  /** A TypeScript module that exports each table, view and named type. */
+  /** A TypeScript module that exports each table, view, named type and other object. */
   readonly code: string
   /** How many of each it declares. Unique constraints count as indexes, and primary keys do not. */
   readonly counts: {
@@ -63,9 +68,36 @@ function leftOutItem(kind: string, name: string, owner?: ObjectName, reason?: st
   }
 }
 
+/** The declarations of the types that no column has, and of the other objects, by their variables. */
+function declareTheRest(
+  catalog: Catalog,
+  named: TypeChooser['named'],
+  variables: Variables,
+  plans: Plans,
+): Map<string, Code> {
+  const exports = new Map<string, Code>()
+  for (const type of named?.unused ?? []) {
+    if (!named || !catalog.schemas.includes(type.schema ?? catalog.defaultSchema)) continue
+    try {
+      const code = chained(atom('define'), 'type', named.of(type.sql).code)
+      exports.set(variables.claim(displayName(type), 'Definition'), code)
+    } catch (error) {
+      if (!(error instanceof DbError)) throw error
+      plans.leaveOut(type.kind, displayName(type), undefined, error.message)
+    }
+  }
+  for (const kind of OBJECT_KINDS) {
+    for (const { definition, ...object } of catalog.others) {
+      const code = definition?.kind === kind && objectDeclaration({ ...object, definition }, plans)
+      const suffix = kind.charAt(0).toUpperCase() + kind.slice(1)
+      if (code) exports.set(variables.claim(displayName(object), suffix), code)
+    }
+  }
+  return exports
+}
+
 function leaveOutTheRest(catalog: Catalog, named: TypeChooser['named'], leaveOut: LeaveOut): void {
-  const { engine, schemas, defaultSchema } = catalog
-  const rules = schemaToolsFor(engine).pull
+  const rules = schemaToolsFor(catalog.engine).pull
   for (const table of catalog.tables) {
     if (table.extension || table.name.startsWith('sqlkeel_')) continue
     const name = displayName(table)
@@ -77,17 +109,14 @@ function leaveOutTheRest(catalog: Catalog, named: TypeChooser['named'], leaveOut
     } else rules.leaveOutOf?.(table, leaveOut, catalog)
   }
   const unused = named?.unused ?? []
-  for (const type of unused) {
-    if (!schemas.includes(type.schema ?? defaultSchema)) continue
-    leaveOut(type.kind, displayName(type), undefined, 'no column has it')
-  }
   for (const type of catalog.types) {
     if (type.kind !== 'domain' || type.extension || unused.includes(type)) continue
     for (const { name = '' } of type.checks.slice(1)) {
       leaveOut('name of check', name, type, "a domain's checks are declared as one")
     }
   }
-  for (const { kind, schema, name, table, reason } of catalog.others) {
+  for (const { kind, schema, name, table, reason, definition } of catalog.others) {
+    if (definition) continue
     const why = reason ?? (kind === 'schema' ? 'this role may not use it' : undefined)
     if (table === undefined) leaveOut(kind, displayName({ schema, name }), undefined, why)
     else leaveOut(kind, name, { schema, name: table }, why)
@@ -100,7 +129,7 @@ function leaveOutTheRest(catalog: Catalog, named: TypeChooser['named'], leaveOut
 function moduleText(exports: ReadonlyMap<string, Code>, leftOut: readonly LeftOut[]): string {
   const used = new Set<string>()
   for (const code of exports.values()) collectNames(code, used)
-  const imports = ['col', 'fn', 'sql', 'table'].filter((name) => used.has(name))
+  const imports = ['col', 'define', 'fn', 'sql', 'table'].filter((name) => used.has(name))
   const notes = [
     '// The database also has these, which are not declared here:',
     ...leftOut.map(({ message }) => `// - ${message}`.trimEnd()),
@@ -143,11 +172,15 @@ export async function pull(db: Connector, options: PullOptions = {}): Promise<Pu
   const leaveOut: LeaveOut = (...item) => void skipped.push(leftOutItem(...item))
   const variables = new Variables()
   const { plans, named } = await planTables(db, catalog, variables, leaveOut)
-  const shared = {
+  const policies = catalog.others.filter(({ definition }) => definition?.kind === 'policy')
+  const shared: Plans = {
+    hasPolicy: ({ schema, name }) =>
+      policies.some((each) => each.schema === schema && each.table === name),
     engine: db.dialect,
     byName: new Map(plans.map((plan) => [nameKey(plan.table), plan])),
     leaveOut,
   }
+  const rest = declareTheRest(catalog, named, variables, shared)
   const exports = new Map(named?.exports)
   const counts = { tables: 0, views: 0, columns: 0, indexes: 0 }
   for (const plan of plans) {
@@ -160,5 +193,20 @@ export async function pull(db: Connector, options: PullOptions = {}): Promise<Pu
   leaveOutTheRest(catalog, named, leaveOut)
   // Overloads of one function are one line.
   const leftOut = [...new Map(skipped.map((item) => [item.message, item])).values()]
-  return { code: moduleText(exports, leftOut), counts, leftOut }
+  return { code: moduleText(new Map([...exports, ...rest]), leftOut), counts, leftOut }
+}
+
+/** Writes what `pull` gave to `path`. A file that is there and differs is first kept as `copy`. */
+export async function writePulled(path: string, code: string): Promise<{ copy?: string }> {
+  await mkdir(dirname(path), { recursive: true })
+  const old = existsSync(path) ? await readFile(path) : undefined
+  if (!old?.length || old.equals(Buffer.from(code))) {
+    await writeFile(path, code)
+    return {}
+  }
+  let copy = `${path}.bak`
+  for (let count = 2; existsSync(copy); count++) copy = `${path}.${count}.bak`
+  await writeFile(copy, old, { flag: 'wx' })
+  await writeFile(path, code)
+  return { copy }
 }

@@ -6,7 +6,7 @@ import type { Connector } from '../../connect/api/session.js'
 import { DbError } from '../../errors.js'
 import { compare } from '../../schema/compare/index.js'
 import { renamed } from '../../schema/compare/renames.js'
-import type { Tables } from '../../schema/compare/describe.js'
+import { declarationsIn, type Tables } from '../../schema/compare/declarations.js'
 import {
   compareNames,
   DEFAULT_DIR,
@@ -64,8 +64,7 @@ export async function generate(
   const files = existsSync(dir) ? await readMigrations(dir) : []
   await refusePending(db, files)
 
-  // An iterator can be read only once.
-  const declared = Symbol.iterator in Object(tables) ? [...(tables as Iterable<object>)] : tables
+  const declared = declarationsIn(tables, { mayBeEmpty: drop.length > 0 })
   const before = await compare(db, declared)
   const renames = new Renames(rename, before)
   const respelt = respellings(before, renames)
@@ -79,6 +78,7 @@ export async function generate(
   const changes = new Changes(comparison, renames, choices)
   const plan = new Plan(db.dialect)
   try {
+    plan.dropViewIndexes(changes)
     const context = { db, before: renamed(before.found, respelt), online: false }
     await schemaToolsFor(db.dialect).plan(changes, plan, context)
   } catch (error) {

@@ -1,9 +1,10 @@
+import type { Declarations, PlacedObject } from './declarations.js'
 import type { ColumnType } from '../../codecs/column-type.js'
 import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { textOf, treesOf } from '../../sql/brackets.js'
 import type { CompareRules } from './rules.js'
 import { dialectFor } from '../../builder/dialects/index.js'
-import { isExpression, specOf } from '../../builder/queries/inline.js'
+import { isExpression } from '../../builder/queries/inline.js'
 import { columnParts } from '../operations/column-clause.js'
 import { indexParts } from '../operations/indexes.js'
 import { typesIn, type NamedType } from '../model/named-types.js'
@@ -14,9 +15,8 @@ import { modelOf, type TableModel } from '../model/table-model.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 import { viewSql } from '../operations/views.js'
 import { nameKey } from '../model/description.js'
-import type { ObjectName, StorageParameters } from '../model/description.js'
+import type { DefinedObject, ObjectName, StorageParameters } from '../model/description.js'
 import { groupBy } from '../inspect/group-by.js'
-import { refuseOtherCopy } from '../../copies.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
 import type {
@@ -26,24 +26,6 @@ import type {
   DeclaredTable,
   DeclaredType,
 } from './differences.js'
-
-/** A list of tables, or a module or object whose tables count and whose other values do not. */
-export type Tables = Iterable<object> | object
-
-/** The declarations among `tables`, once each. */
-export function tablesIn(tables: Tables): TableSpec[] {
-  const usage = 'Pass a list of tables, or a module that exports them'
-  if (typeof tables !== 'object' || tables === null) throw new DbError('BAD_CONFIG', usage)
-  refuseOtherCopy(tables)
-  const isList = Symbol.iterator in tables || specOf(tables) !== undefined
-  const values: unknown[] =
-    Symbol.iterator in tables ? [...tables] : isList ? [tables] : Object.values(tables)
-  values.forEach(refuseOtherCopy)
-  if (isList && !values.every(specOf)) {
-    throw new DbError('BAD_CONFIG', `${usage}: this list holds something that table() did not make`)
-  }
-  return [...new Set(values.flatMap((value) => specOf(value) ?? []))]
-}
 
 /** Writes the SQL of declarations for one engine, and gives names as its catalogue will. */
 class Describer {
@@ -228,6 +210,24 @@ class Describer {
     })
   }
 
+  object({ name, schema, table, definition, conditions }: PlacedObject): DefinedObject {
+    const { kind } = definition
+    if (!this.#rules.objects?.kinds.includes(kind)) {
+      throw this.script.unsupported(`a declared ${kind}`, `leave ${name} out for this database`)
+    }
+    const sql = (condition: unknown): string | undefined =>
+      condition === undefined ? undefined : this.script.expression(condition)
+    return {
+      ...this.located({ schema, name }),
+      kind,
+      table: this.optionalName(table?.name),
+      definition:
+        kind === 'policy'
+          ? { ...definition, using: sql(conditions?.using), withCheck: sql(conditions?.withCheck) }
+          : definition,
+    }
+  }
+
   type(source: NamedType): DeclaredType {
     const { script } = this
     const typeSql = (type: ColumnType): string => this.#rules.typeSql?.(type) ?? type.kind
@@ -258,9 +258,9 @@ class Describer {
   }
 }
 
-/** What `tables` would create on `engine`, whose connection has `defaultSchema` for its own. */
+/** What the declarations would create on `engine`, whose connection has `defaultSchema` for its own. */
 export function describe(
-  tables: readonly TableSpec[],
+  { tables, objects, types: unused }: Declarations,
   engine: Engine,
   defaultSchema: string,
 ): Declared {
@@ -271,9 +271,18 @@ export function describe(
     const message = `Two declarations are of the table ${first.name}: export only the whole one`
     throw new DbError('BAD_CONFIG', message, { table: first.name })
   }
-  const named = describer.script.engine.types
-    ? new Set(tables.flatMap(({ columns }) => columns).flatMap(({ spec }) => typesIn(spec.type)))
-    : []
+  const others = objects.map((object) => describer.object(object))
+  const identityOf = (object: DefinedObject): string => {
+    const { kind, table, definition } = object
+    return [nameKey(object), kind, table, 'parameters' in definition && definition.parameters].join(
+      '\0',
+    )
+  }
+  for (const [{ kind, name }, second] of groupBy(others, identityOf).values()) {
+    if (second) throw new DbError('BAD_CONFIG', `The ${kind} ${name} is declared twice.`)
+  }
+  const used = tables.flatMap(({ columns }) => columns.map(({ spec }) => spec.type))
+  const named = describer.script.engine.types ? new Set([...used, ...unused].flatMap(typesIn)) : []
   const types = groupBy(
     Array.from(named, (type) => describer.type(type)),
     nameKey,
@@ -283,7 +292,7 @@ export function describe(
     defaultSchema,
     tables: described,
     types: Array.from(types.values(), ([type]) => type),
-    others: [],
+    others,
   }
 }
 

@@ -5,6 +5,7 @@ import type {
   Catalog,
   CheckDescription,
   ColumnDescription,
+  DefinedObject,
   Description,
   ExclusionDescription,
   ForeignKeyDescription,
@@ -45,7 +46,9 @@ export interface DeclaredTable extends TableDescription {
 export type DeclaredType = TypeDescription & { readonly source: ColumnType }
 
 /** What the declarations would create. Each type comes after those that it is made of. */
-export type Declared = Description<DeclaredTable, DeclaredType>
+export interface Declared extends Description<DeclaredTable, DeclaredType> {
+  readonly others: readonly DefinedObject[]
+}
 
 /** Declared and not found, found and not declared, or both but unlike in these `aspects`. */
 export type Mismatch<Wanted, Found, Aspect> =
@@ -100,12 +103,13 @@ export type PartDifference = { readonly table: TablePair } & (
 
 /**
  * One way in which the database is not as declared. A missing or undeclared table is one
- * difference, without its parts. Never listed as undeclared: types, what an extension owns,
+ * difference, without its parts. Never listed as undeclared: what an extension owns,
  * partitions, `sqlkeel_` tables, and the indexes that MySQL makes for a foreign key or an identity.
  */
 export type Difference =
   | ({ readonly object: 'table' } & Mismatch<DeclaredTable, TableDescription, TableAspect>)
   | ({ readonly object: 'type' } & Mismatch<DeclaredType, TypeDescription, 'kind' | 'definition'>)
+  | ({ readonly object: 'other' } & Mismatch<DefinedObject, DefinedObject, string>)
   | PartDifference
 
 /** A table, or one of its columns, that is about to get a new name. `table` is its present name. */

@@ -1,55 +1,73 @@
-import type { TableDescription } from '../model/description.js'
-import { readCatalog } from '../inspect/read-catalog.js'
 import type { Connector } from '../../connect/api/session.js'
 import { refuseOtherCopy } from '../../copies.js'
-import { describe, tablesIn, type Tables } from './describe.js'
+import { readCatalog } from '../inspect/read-catalog.js'
+import type { TableDescription } from '../model/description.js'
 import { Context } from './context.js'
-import type { Comparison, Difference, Rename } from './differences.js'
+import type { Declarations } from './declarations.js'
+import { describe } from './describe.js'
+import type { Comparison, Declared, Difference, Rename } from './differences.js'
+import { compareObjects } from './objects.js'
 import { renamed } from './renames.js'
 import { compareTable } from './tables.js'
 import { compareTypes } from './types.js'
+
+/** How a comparison is made. */
+export interface CompareOptions {
+  /** The database is taken as it will be after these. */
+  readonly renames?: readonly Rename[] | undefined
+  /** More schemas whose every object should be declared, by their real names. */
+  readonly schemas?: readonly string[] | undefined
+}
 
 /** Whether it is the app's to declare: not sqlkeel's own, an extension's, or unreadable here. */
 export function isDeclarable({ name, extension, columns }: TableDescription): boolean {
   return !name.startsWith('sqlkeel_') && extension === undefined && columns.length > 0
 }
 
-/**
- * Reads the schemas that `tables` are declared in, and tells how they differ from the declarations.
- * It writes nothing. With `renames`, the database is taken as it will be after them.
- */
+async function compareTables(context: Context, { tables }: Declared): Promise<Difference[]> {
+  const differences: Difference[] = []
+  const undeclared = new Set(context.catalog.tables)
+  for (const declared of tables) {
+    const found = context.table(declared)
+    if (found) undeclared.delete(found)
+    if (found) differences.push(...(await compareTable(context, { declared, found })))
+    else differences.push({ object: 'table', state: 'missing', declared })
+  }
+  for (const found of undeclared) {
+    if (isDeclarable(found) && !found.partitionOf && found.kind !== 'foreign table') {
+      differences.push({ object: 'table', state: 'undeclared', found })
+    }
+  }
+  return differences
+}
+
+/** Reads the schemas that the declarations are in, and tells how they differ. It writes nothing. */
 export async function compare(
   db: Connector,
-  tables: Tables,
-  options: { readonly renames?: readonly Rename[] | undefined } = {},
+  declarations: Declarations,
+  { renames = [], schemas = [] }: CompareOptions = {},
 ): Promise<Comparison> {
   refuseOtherCopy(db)
-  const specs = tablesIn(tables)
-  const schemas = specs.length > 0 ? [...new Set(specs.map(({ schema }) => schema))] : [undefined]
-  const catalog = renamed(await readCatalog(db, schemas), options.renames ?? [])
-  const declared = describe(specs, db.dialect, catalog.defaultSchema)
-  const own = new Set(specs.length > 0 ? declared.tables.map(({ schema }) => schema) : [undefined])
+  const { tables, objects, types } = declarations
+  // The schemas of the tables are the app's own. Only there is what is not declared of interest.
+  const homes = [
+    ...(tables.length > 0 ? tables.map(({ schema }) => schema) : [undefined]),
+    ...schemas,
+  ]
+  const others = [...objects, ...types].map(({ schema }) => schema)
+  const catalog = renamed(await readCatalog(db, [...new Set([...homes, ...others])]), renames)
+  const declared = describe(declarations, db.dialect, catalog.defaultSchema)
+  const own = new Set(homes.map((name) => (name === catalog.defaultSchema ? undefined : name)))
   return db.transaction(
     async (tx) => {
       const context = new Context(tx, catalog)
-      const differences: Difference[] = await compareTypes(context, declared.types)
-      const undeclared = new Set(catalog.tables)
-      for (const table of declared.tables) {
-        const found = context.table(table)
-        if (found) undeclared.delete(found)
-        if (found) differences.push(...(await compareTable(context, { declared: table, found })))
-        else differences.push({ object: 'table', state: 'missing', declared: table })
-      }
-      for (const found of undeclared) {
-        if (
-          own.has(found.schema) &&
-          isDeclarable(found) &&
-          !found.partitionOf &&
-          found.kind !== 'foreign table'
-        ) {
-          differences.push({ object: 'table', state: 'undeclared', found })
-        }
-      }
+      const differences = [
+        ...(await compareTypes(context, declared.types)),
+        ...(await compareTables(context, declared)),
+        ...(await compareObjects(context, declared)),
+      ].filter(
+        (each) => each.state !== 'undeclared' || 'table' in each || own.has(each.found.schema),
+      )
       return { declared, found: catalog, differences, unverified: context.unverified }
     },
     { readOnly: true },

@@ -55,6 +55,7 @@ export async function compareTypes(
   types: readonly DeclaredType[],
 ): Promise<Difference[]> {
   const byName = new Map(context.catalog.types.map((type) => [nameKey(type), type]))
+  const undeclared = new Set(context.catalog.types.filter(({ extension }) => !extension))
   const differences: Difference[] = []
   for (const declared of types) {
     const found = context
@@ -67,11 +68,13 @@ export async function compareTypes(
       differences.push({ object: 'type', state: 'missing', declared })
       continue
     }
+    undeclared.delete(found)
     const change = unlike({
       kind: declared.kind === found.kind,
       definition: await sameDefinition(context, declared, found),
     })
     if (change) differences.push({ object: 'type', ...change, declared, found })
   }
+  for (const found of undeclared) differences.push({ object: 'type', state: 'undeclared', found })
   return differences
 }

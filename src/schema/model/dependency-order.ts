@@ -52,3 +52,20 @@ export function inDependencyOrder(tables: readonly TableSpec[]): TableOrder {
   for (const [, table] of [...byId].sort(([a], [b]) => (a < b ? -1 : 1))) place(table)
   return { models, cycles }
 }
+
+/** `items` in their order, but each after those that it `needs`. A cycle is cut where it closes. */
+export function afterTheirNeeds<Item>(
+  items: Iterable<Item>,
+  needs: (item: Item) => Iterable<Item>,
+): Item[] {
+  const seen = new Set<Item>()
+  const placed: Item[] = []
+  const place = (item: Item): void => {
+    if (seen.has(item)) return
+    seen.add(item)
+    for (const needed of needs(item)) place(needed)
+    placed.push(item)
+  }
+  for (const item of items) place(item)
+  return placed
+}

@@ -235,7 +235,7 @@ export function emptyModel(table: TableSpec): TableModel {
 /** Resolves and checks all that a table declares. */
 export function modelOf(table: TableSpec): TableModel {
   const { columns } = table
-  if (columns.filter(({ spec }) => spec.identity).length > 1) {
+  if (columns.filter(({ spec }) => spec.identity && spec.numbering !== 'serial').length > 1) {
     throw badTable(table, 'only one column can be an identity')
   }
   const model: TableModel = {

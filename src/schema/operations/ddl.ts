@@ -195,8 +195,12 @@ export const ddl = Object.freeze({
    */
   syncIdentity(table: SomeTable): Query<never> {
     const spec = tableOf('syncIdentity()', table)
-    const column = spec.columns.find((candidate) => candidate.spec.identity)
-    if (!column) throw new DbError('BAD_QUERY', `${spec.name} declares no identity column`)
-    return schemaQuery((script) => script.engine.syncIdentity?.(script, spec, column))
+    const columns = spec.columns.filter((column) => column.spec.identity)
+    if (columns.length === 0) {
+      throw new DbError('BAD_QUERY', `${spec.name} declares no identity column`)
+    }
+    return schemaQuery((script) => {
+      for (const column of columns) script.engine.syncIdentity?.(script, spec, column)
+    })
   },
 })

@@ -1,3 +1,4 @@
+import { afterTheirNeeds } from '../model/dependency-order.js'
 import type { Script } from './script.js'
 import { resolve, sameTable, tableOf } from '../model/table-model.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
@@ -9,17 +10,11 @@ export function parentOf({ partitionOf }: TableSpec): TableSpec | undefined {
 
 /** The partitions among `tables`, each after its parent. */
 export function partitionsAmong(tables: readonly TableSpec[]): TableSpec[] {
-  const seen = new Set<TableSpec>()
-  const ordered: TableSpec[] = []
-  const place = (table: TableSpec | undefined): void => {
-    const parent = table && parentOf(table)
-    if (!table || !parent || seen.has(table)) return
-    seen.add(table)
-    place(tables.find((other) => sameTable(other, parent)))
-    ordered.push(table)
-  }
-  tables.forEach(place)
-  return ordered
+  const partitions = tables.filter(({ partitionOf }) => partitionOf)
+  return afterTheirNeeds(partitions, (table) => {
+    const parent = parentOf(table)
+    return partitions.filter((other) => parent && sameTable(other, parent))
+  })
 }
 
 /** Creates a partition that declares no columns, or attaches one that does and so exists already. */

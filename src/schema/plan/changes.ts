@@ -1,4 +1,11 @@
-import type { ObjectChanges } from './objects.js'
+import {
+  choiceNames,
+  hasType,
+  inDropOrder,
+  inObjectOrder,
+  isMadeOf,
+  type ObjectChanges,
+} from './objects.js'
 import { schemaToolsFor } from '../../engines/schema-tools.js'
 import {
   displayName,
@@ -18,7 +25,7 @@ import type {
 } from '../compare/differences.js'
 import { refusal } from '../refusal.js'
 import type { Choices } from './choices.js'
-import { listedColumns, mentions, partName, uses, type Part } from './parts.js'
+import { listedColumns, mentions, partName, partsOf, uses, type Part } from './parts.js'
 import { same, type Renames } from './renames.js'
 import { TableChange } from './table-change.js'
 
@@ -26,6 +33,8 @@ type TableDifference = Extract<Difference, { object: 'table' }>
 
 /** A difference in one of PostgreSQL's named types. */
 export type TypeDifference = Extract<Difference, { object: 'type' }>
+
+type ObjectDifference = Extract<Difference, { object: 'other' }>
 
 /** Whether it is a view of either kind. */
 export function isView({ kind }: TableDescription): boolean {
@@ -50,6 +59,7 @@ export class Changes {
   /** The declared views that must be made anew, as they are found. */
   readonly staleViews = new Set<TableDescription>()
   readonly droppedTriggers: OtherObject[] = []
+  readonly droppedViewIndexes: { readonly view: ObjectName; readonly name: string }[] = []
   /** Named types that go for good, each before those that it is made of. */
   readonly droppedTypes: TypeDescription[] = []
   readonly objects: ObjectChanges = { created: [], changed: [], dropped: [] }
@@ -71,17 +81,23 @@ export class Changes {
       if (found.kind !== 'table' || found.extension !== undefined) continue
       this.#tables.set(nameKey(found), new TableChange(found, this.declarationOf(found)))
     }
+    const objects: ObjectDifference[] = []
     for (const difference of comparison.differences) {
-      if (difference.object === 'type') this.types.push(difference)
+      if (difference.object === 'other') objects.push(difference)
+      else if (difference.object === 'type') this.#takeType(difference)
       else if (difference.object === 'table') this.#takeTable(difference)
       else this.#takePart(difference)
     }
+    this.#takePartitions()
+    this.#takeUnlistedParts()
+    this.#takeObjects(objects)
     for (const table of this.dropped) this.#tables.delete(nameKey(table))
     for (const table of this.tables) this.#takeIndexesOfKeys(table)
     this.#dropTriggers()
     this.#dropWhatDependsOnDrops()
     this.#askOfEditedRules()
     this.#followViews()
+    this.#askOfTypesInUse()
   }
 
   /** Keeps a question for the user. No migration is written while there is one. */
@@ -155,6 +171,101 @@ export class Changes {
     return this.choices.of(...this.#namesIn(table, name))
   }
 
+  /** Whether the user chose to drop an object or a type that is not declared. */
+  #drops(object: OtherObject): boolean {
+    const names = choiceNames(object, this.comparison.found)
+    const choice = this.choices.of(...names)
+    // A project that declares no such objects manages them in files of its own.
+    if (!choice && this.comparison.declared.others.length > 0) {
+      this.choices.leftAlone.push(names[0] as string)
+    }
+    return choice === 'drop'
+  }
+
+  #takeType(difference: TypeDifference): void {
+    if (difference.state !== 'undeclared') return void this.types.push(difference)
+    const { schema, name } = difference.found
+    if (!this.#drops({ kind: 'type', schema, name })) return
+    const ordered = inDropOrder([...this.droppedTypes, difference.found])
+    this.droppedTypes.splice(0, Infinity, ...ordered)
+  }
+
+  #askOfTypesInUse(): void {
+    for (const type of this.droppedTypes) {
+      const columns = this.tables.flatMap((table) =>
+        table.found.columns
+          .filter((column) => hasType(column.type, type) && !table.found.partitionOf)
+          .filter(({ name }) => ![...table.droppedNames, ...table.retyped].includes(name))
+          .map(({ name }) => `${table.name}.${name}`),
+      )
+      const types = this.comparison.found.types
+        .filter((other) => isMadeOf(other, type) && !this.droppedTypes.includes(other))
+        .filter((other) => !this.types.some((each) => 'found' in each && each.found === other))
+      const users = [...columns, ...types.map(displayName)]
+      if (users.length === 0) continue
+      this.ask(`The type ${displayName(type)} cannot be dropped while ${users.join(', ')} has it.`)
+    }
+  }
+
+  #takeObjects(differences: readonly ObjectDifference[]): void {
+    const { created, changed, dropped } = this.objects
+    const subject = (each: ObjectDifference): OtherObject =>
+      each.state === 'undeclared' ? each.found : each.declared
+    const bySubject = new Map(differences.map((each) => [subject(each), each]))
+    for (const object of inObjectOrder([...bySubject.keys()], this.engine)) {
+      const difference = bySubject.get(object) as ObjectDifference
+      if (difference.state === 'missing') created.push(difference.declared)
+      else if (difference.state === 'changed') changed.push(difference)
+      else if (this.dropped.some((table) => same(table, { ...object, name: object.table ?? '' }))) {
+        // It goes with its table, whether or not it is named too.
+        this.choices.of(...choiceNames(object, this.comparison.found))
+      } else if (this.#drops(object)) {
+        if (object.kind === 'trigger') this.droppedTriggers.push(object)
+        else dropped.unshift(object)
+      }
+    }
+  }
+
+  /** Partitions come and go with the data, so the comparison lists none as undeclared. */
+  #takePartitions(): void {
+    const partitions = this.tables.filter(({ found }) => found.partitionOf)
+    for (const { found, declared, name } of partitions) {
+      if (!declared && this.choices.of(name) === 'drop') this.dropped.push(found)
+    }
+    // The list grows as it is read, for partitions that have partitions.
+    for (const parent of this.dropped) {
+      for (const table of partitions) {
+        const { found, declared, name } = table
+        if (!found.partitionOf || !same(found.partitionOf.table, parent)) continue
+        if (!declared) {
+          if (!this.dropped.includes(found)) this.dropped.push(found)
+        } else if (declared.partitionOf && same(declared.partitionOf.table, parent)) {
+          this.ask(
+            `${name} is declared as a partition of ${displayName(parent)}, which would be gone.`,
+          )
+        } else if (!table.aspects.includes('partitionOf')) {
+          table.aspects = [...table.aspects, 'partitionOf']
+        }
+      }
+    }
+  }
+
+  /** The comparison lists no parts of a table that is not declared, or that declares no columns. */
+  #takeUnlistedParts(): void {
+    for (const found of this.comparison.found.tables) {
+      if (this.declarationOf(found)?.columns.length || found.extension !== undefined) continue
+      const isDropped = this.dropped.includes(found)
+      if (isDropped) for (const { name } of found.columns) this.#choiceIn(found, name)
+      const table = this.tableOf(found)
+      for (const part of partsOf(found)) {
+        if (part.item.inherited || this.#choiceIn(found, partName(part)) !== 'drop' || isDropped)
+          continue
+        if (table) table.discard(({ item }) => item === part.item)
+        else this.droppedViewIndexes.push({ view: found, name: partName(part) })
+      }
+    }
+  }
+
   #takeTable(difference: TableDifference): void {
     if (difference.state === 'missing') return void this.created.push(difference.declared)
     const { found } = difference
@@ -209,7 +320,13 @@ export class Changes {
     const { found: owner } = difference.table
     const table = this.tableOf(owner)
     if (!table) {
-      if (difference.state === 'undeclared') return
+      if (difference.state === 'undeclared') {
+        const name = difference.object === 'index' ? difference.found.name : undefined
+        if (name !== undefined && this.#choiceIn(owner, name) === 'drop') {
+          this.droppedViewIndexes.push({ view: owner, name })
+        }
+        return
+      }
       if (isView(owner) && isView(difference.table.declared)) this.staleViews.add(owner)
       else this.#warnOfForeign(owner)
       return
@@ -290,7 +407,14 @@ export class Changes {
     for (const other of this.comparison.found.others) {
       if (other.kind !== 'trigger' || other.table === undefined) continue
       const owner = { schema: other.schema, name: other.table }
-      if (this.#choiceIn(owner, other.name) === 'drop') this.droppedTriggers.push(other)
+      const isRemade = this.objects.changed.some(({ found }) => found === other)
+      if (isRemade || this.droppedTriggers.includes(other)) continue
+      const isDeclared = this.comparison.declared.others.some(
+        ({ kind, name, table }) =>
+          kind === 'trigger' && name === other.name && table === other.table,
+      )
+      if (!isDeclared && this.#choiceIn(owner, other.name) === 'drop')
+        this.droppedTriggers.push(other)
       const isAnswered = this.choices.isAnswered(...this.#namesIn(owner, other.name))
       if (isAnswered || this.dropped.some((table) => same(table, owner))) continue
       const names = (name: string): boolean => mentions(other.sql, [name], this.engine)
@@ -303,8 +427,8 @@ export class Changes {
       const name = `${displayName(owner)}.${other.name}`
       if (lost.length === 0) continue
       this.#questions.push(
-        `The trigger ${name} names ${lost.join(', ')}, which would be gone. Add --drop ${name}, ` +
-          `or --keep ${name} if it means something else.`,
+        `The trigger ${name} names ${lost.join(', ')}, which would be gone. ` +
+          `${isDeclared ? 'Change its declaration' : `Add --drop ${name}`}, or --keep ${name} if it means something else.`,
       )
     }
   }

@@ -40,7 +40,8 @@ export class Choices {
     throw new DbError(
       'BAD_CONFIG',
       `Cannot drop or keep ${unused.join(', ')}: name something that is in the database and is ` +
-        'not declared, as TABLE, TABLE.COLUMN, or TABLE.NAME for an index, constraint or trigger.',
+        'not declared, as TABLE, TABLE.COLUMN, TABLE.NAME for an index, constraint, trigger or policy, ' +
+        'or NAME for a function, procedure, sequence, type or extension.',
     )
   }
 }

@@ -1,3 +1,5 @@
+import { afterTheirNeeds } from '../model/dependency-order.js'
+import { same } from './renames.js'
 import { writeRenameColumn, writeRenameTable } from '../operations/alter-table.js'
 import { dialectFor } from '../../builder/dialects/index.js'
 import { writeTables } from '../operations/create-table.js'
@@ -51,13 +53,22 @@ export class Plan {
     this.add((script) => statements.forEach((sql) => script.add(sql)), ...warnings)
   }
 
-  /** Creates the schemas that new tables and types need. */
-  createSchemas({ comparison, created, types }: Changes): void {
+  /** Creates the schemas that new tables, types and objects need. */
+  createSchemas({ comparison, created, types, objects }: Changes): void {
     const missing = types.flatMap((each) => (each.state === 'missing' ? each.declared : []))
-    const needed = new Set([...created, ...missing].flatMap(({ schema }) => schema ?? []))
+    const needed = new Set(
+      [...created, ...missing, ...objects.created].flatMap(({ schema }) => schema ?? []),
+    )
     for (const schema of needed) {
       if (comparison.found.schemas.includes(schema)) continue
       this.addSql([`CREATE SCHEMA IF NOT EXISTS ${this.script.name(schema)}`])
+    }
+  }
+
+  /** Drops the indexes of materialized views that are to go. */
+  dropViewIndexes({ droppedViewIndexes }: Changes): void {
+    for (const { view, name } of droppedViewIndexes) {
+      this.addSql([`DROP INDEX ${this.script.qualified({ schema: view.schema, name })}`])
     }
   }
 
@@ -119,16 +130,7 @@ export function cannotGenerate(change: string): DbError {
 /** Puts each view before those that it reads, which is the order in which they can be dropped. */
 export function readersFirst(views: Iterable<TableDescription>): TableDescription[] {
   const all = [...new Set(views)]
-  const placed = new Set<TableDescription>()
-  const seen = new Set<TableDescription>()
-  const place = (view: TableDescription): void => {
-    if (seen.has(view)) return
-    seen.add(view)
-    const reads = ({ reads: names = [] }: TableDescription): boolean =>
-      names.some(({ schema, name }) => schema === view.schema && name === view.name)
-    all.filter(reads).forEach(place)
-    placed.add(view)
-  }
-  all.forEach(place)
-  return [...placed]
+  return afterTheirNeeds(all, (view) =>
+    all.filter(({ reads }) => reads?.some((read) => same(read, view))),
+  )
 }

@@ -75,6 +75,13 @@ export function sqlCode(sql: string, engine: Engine, keepsLines = false): Code {
   return { kind: 'template', text: `sql\`${escaped.length > 1 ? indented(escaped) : escaped[0]}\`` }
 }
 
+/** Text that must come back exactly, such as a function's body. Its lines stay lines. */
+export function textCode(text: string): Code {
+  if (!text.includes('\n')) return stringCode(text)
+  const escaped = text.split(/([\n\t])/).map((part, at) => (at % 2 ? part : escapeTemplate(part)))
+  return { kind: 'template', text: `\`${escaped.join('')}\`` }
+}
+
 /** An object of those entries that are not `undefined`. Plain values become code. */
 export function objectCode(
   entries: Readonly<Record<string, unknown>>,

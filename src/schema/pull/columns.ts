@@ -3,7 +3,7 @@ import type { PullRules } from './rules.js'
 import { fn } from '../../builder/expressions/fn.js'
 import type { ColumnDefinition } from '../../builder/columns/column-definition.js'
 import type { TableSettings } from '../../builder/tree/table-spec.js'
-import type { ColumnDescription } from '../model/description.js'
+import type { ColumnDescription, SequenceDescription } from '../model/description.js'
 import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
@@ -123,6 +123,23 @@ function defaultCode(
   return value !== undefined && gives(value) ? codeOf(value) : computedCode(sql, type, setting)
 }
 
+/** How a sequence counts, with plain numbers where they are exact. */
+export function sequenceOptions(
+  sequence: Omit<SequenceDescription, 'schema' | 'name'>,
+): Record<string, unknown> {
+  const plain = (value: bigint | undefined): number | bigint | undefined =>
+    Number.isSafeInteger(Number(value)) ? Number(value) : value
+  const { start, increment, min, max, cache, cycle } = sequence
+  return {
+    start: plain(start),
+    increment: plain(increment),
+    min: plain(min),
+    max: plain(max),
+    cache: plain(cache),
+    cycle: cycle || undefined,
+  }
+}
+
 /** `code` with the call that says who gives the column its value, if anyone does. */
 export function withFill(
   code: Code,
@@ -136,12 +153,8 @@ export function withFill(
     return chained(code, 'identity', ...optionsCode({ always: identity === 'always' || undefined }))
   }
   if (sequence) {
-    const { name, ...options } = sequence
-    const plain = Object.entries(options).map(([key, value]): [string, unknown] => [
-      key,
-      typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value,
-    ])
-    return chained(code, 'sequence', name, ...optionsCode(Object.fromEntries(plain)))
+    const options = { schema: sequence.schema, ...sequenceOptions(sequence) }
+    return chained(code, 'sequence', sequence.name, ...optionsCode(options))
   }
   if (generated) {
     const expression = computedCode(

@@ -5,7 +5,9 @@ const RESERVED = new Set(
   `arguments await break case catch class const continue debugger default delete do else enum eval
    export exports extends false finally for function if implements import in instanceof interface let
    module new null package private protected public require return static super switch then this throw
-   true try typeof undefined var void while with yield globalThis c col fn sql table`.split(/\s+/),
+   true try typeof undefined var void while with yield globalThis c col define fn sql table`.split(
+    /\s+/,
+  ),
 )
 
 // Letters that every version of TypeScript takes in a name: Latin, Greek, Cyrillic, Hebrew, Arabic,
@@ -40,12 +42,12 @@ function unused(name: string, taken: Set<string>): string {
   return free
 }
 
-/** Gives each table and type a variable of its own. */
+/** Gives each declaration a variable of its own. */
 export class Variables {
   readonly #taken = new Set<string>()
 
   /** `kind` ends the name of one that would clash. */
-  claim(name: string, kind: 'Table' | 'View' | 'Type'): string {
+  claim(name: string, kind: string): string {
     const plain = camelCase(name, `unnamed${kind}`)
     return unused(RESERVED.has(plain) || this.#taken.has(plain) ? plain + kind : plain, this.#taken)
   }

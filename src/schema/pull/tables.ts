@@ -49,6 +49,7 @@ export interface Plans {
   readonly engine: Engine
   readonly byName: ReadonlyMap<string, Plan>
   readonly leaveOut: LeaveOut
+  hasPolicy(table: TableDescription): boolean
 }
 
 const isOwn = ({ inherited }: ConstraintDescription): boolean => !inherited
@@ -162,7 +163,12 @@ export class TableWriter {
       if (isKey) add('primaryKey')
       else if (column.notNull && !column.identity) add('notNull')
       if (this.#takeUnique(name)) add('unique')
-      code = withFill(code, column, type, this.#plan.setting)
+      const isIdentity = ({ identity }: ColumnDescription): boolean =>
+        !!identity && identity !== 'serial'
+      if (isIdentity(column) && table.columns.find(isIdentity) !== column) {
+        this.#plans.leaveOut('identity of column', name, table, 'a table can declare only one')
+        code = chained(chained(code, 'notNull'), 'filledByDatabase')
+      } else code = withFill(code, column, type, this.#plan.setting)
       if (column.onUpdate) add('onUpdateNow')
       const key = [...this.#foreignKeys].find(({ columns }) => columns.join('\0') === name)
       if (key && this.#foreignKeys.delete(key)) {
@@ -249,6 +255,7 @@ export class TableWriter {
       strict: table.strict || undefined,
       withoutRowid: table.withoutRowid || undefined,
       unlogged: table.unlogged || undefined,
+      rowSecurity: table.rowSecurity || (this.#plans.hasPolicy(table) ? false : undefined),
       with: parametersCode(table.with),
       comment: table.comment,
       partitionBy: table.partitionBy && sqlCode(table.partitionBy, engine),

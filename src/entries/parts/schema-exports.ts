@@ -1,0 +1,2 @@
+// The declarations of what is not a table. Only the schema tools read them.
+export { define, type SchemaObject } from '../../schema/declare/define.js'

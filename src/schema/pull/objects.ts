@@ -1,0 +1,60 @@
+import type { Engine } from '../../engines/driver.js'
+import { displayName, nameKey, type DefinedObject } from '../model/description.js'
+import { atom, chained, optionsCode, sqlCode, textCode, type Code } from './code.js'
+import { sequenceOptions } from './columns.js'
+import type { Plans } from './tables.js'
+
+function optionsOf({ definition }: DefinedObject, engine: Engine): Record<string, unknown> {
+  const text = (sql: string | undefined): Code | undefined => (sql ? textCode(sql) : undefined)
+  switch (definition.kind) {
+    // Its version is the server's choice, so the declarations fit other servers too.
+    case 'extension':
+      return {}
+    case 'sequence':
+      return sequenceOptions(definition)
+    case 'trigger': {
+      const { on, forEach, when, attributes, body } = definition
+      return {
+        on,
+        forEach: forEach === 'row' ? undefined : forEach,
+        when: text(when),
+        attributes: text(attributes),
+        body: text(body),
+      }
+    }
+    case 'policy': {
+      const { to, restrictive, using, withCheck } = definition
+      return {
+        for: definition.for === 'all' ? undefined : definition.for,
+        to: to.length > 0 ? to : undefined,
+        restrictive: restrictive || undefined,
+        using: using && sqlCode(using, engine),
+        withCheck: withCheck && sqlCode(withCheck, engine),
+      }
+    }
+    default: {
+      const { parameters, returns, language, attributes, body } = definition
+      return {
+        parameters: text(parameters),
+        returns,
+        language,
+        attributes: text(attributes),
+        body: text(body),
+      }
+    }
+  }
+}
+
+/** The call of `define` for an object. `undefined`, with the reason noted, if there can be none. */
+export function objectDeclaration(object: DefinedObject, plans: Plans): Code | undefined {
+  const { kind, schema, name, table, definition } = object
+  const owner = table === undefined ? undefined : { schema, name: table }
+  const plan = owner && plans.byName.get(nameKey(owner))
+  const problem =
+    (owner && !plan && `${displayName(owner)} is not declared`) ||
+    ('body' in definition && !definition.body.trim() && 'its body is empty')
+  if (problem) return void plans.leaveOut(kind, owner ? name : displayName(object), owner, problem)
+  const place = plan ? { table: atom(plan.variable) } : { schema }
+  const options = optionsCode({ ...place, ...optionsOf(object, plans.engine) })
+  return chained(atom('define'), definition.kind, name, ...options)
+}
