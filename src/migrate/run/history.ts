@@ -27,7 +27,8 @@ export const NO_PROGRESS = { done: 0, doneChecksum: '', doubt: null, doubtChecks
 /** The table that marks a database as a scratch database, for as long as it is used as one. */
 export const SCRATCH_MARK = 'sqlkeel_scratch'
 
-const TABLE = 'sqlkeel_migrations'
+/** The name of the history table. */
+export const HISTORY_TABLE = 'sqlkeel_migrations'
 const FORMAT = 1
 
 // Written out, so that no change to how declarations become DDL can change the stored format.
@@ -56,7 +57,7 @@ export class History {
   private constructor(engine: Engine, schema: string) {
     this.schema = schema
     this.#engine = engine
-    this.#table = `${dialectFor(engine).quote(schema)}.${TABLE}`
+    this.#table = `${dialectFor(engine).quote(schema)}.${HISTORY_TABLE}`
   }
 
   /** Finds the history and reads it, changing nothing. With no table it has no rows. */
@@ -64,7 +65,7 @@ export class History {
     session: Session,
     engine: Engine,
   ): Promise<{ history: History; rows: HistoryRow[]; exists: boolean }> {
-    const { schema, exists } = await ENGINES[engine].findTable(session, TABLE)
+    const { schema, exists } = await ENGINES[engine].findTable(session, HISTORY_TABLE)
     const history = new History(engine, schema)
     return { history, rows: exists ? await history.#read(session) : [], exists }
   }
@@ -107,7 +108,9 @@ export class History {
       },
     )
     if (rowCount !== 1) {
-      throw refusal(`Something else changed the row of ${from.name} in ${TABLE} while it ran.`)
+      throw refusal(
+        `Something else changed the row of ${from.name} in ${HISTORY_TABLE} while it ran.`,
+      )
     }
   }
 
@@ -129,7 +132,7 @@ export class History {
     const other = rows.find(({ format }) => Number(format) !== FORMAT)
     if (other) {
       throw refusal(
-        `${TABLE} is in format ${String(other.format)}, and this sqlkeel reads format ${FORMAT}. ` +
+        `${HISTORY_TABLE} is in format ${String(other.format)}, and this sqlkeel reads format ${FORMAT}. ` +
           'Upgrade sqlkeel.',
       )
     }

@@ -3,7 +3,7 @@ import type { Engine } from '../../engines/driver.js'
 import { loadModule, moduleFailure } from '../files/load-module.js'
 import type { SourceFile } from '../files/migration.js'
 import { refusal } from '../../schema/refusal.js'
-import { intercept, statementsOf, type Compile } from './module-session.js'
+import { intercept, sendWatched, statementsOf, type Compile } from './module-session.js'
 import type { Direction, Progress } from './progress.js'
 import { RecordedCalls } from './recorded-calls.js'
 import { StartOver } from './turn.js'
@@ -64,17 +64,14 @@ export class ModuleMigration {
     const { turn } = progress
     const { dialect, engine, patience } = turn
     const step = { identities: [], label: '', canRetry: true }
-    await progress.inTransaction(step, true, async (tx) => {
-      let changesSettings = false
+    await progress.inTransaction(step, true, async (tx, watch) => {
       const session = intercept(tx, patience.limits, (call) => {
-        for (const statement of statementsOf(call, this.#compile, dialect)) {
-          const kind = engine.kindOf(statement)
-          changesSettings ||= kind === 'setting'
+        const statements = statementsOf(call, this.#compile, dialect)
+        for (const kind of statements.map((each) => engine.kindOf(each))) {
           this.#fitsOneTransaction &&= kind === 'setting' || kind === 'transactional'
         }
-        return this.#fitsOneTransaction
-          ? call.sendTo(call.session)
-          : Promise.reject(new StartOver())
+        if (!this.#fitsOneTransaction) return Promise.reject(new StartOver())
+        return sendWatched(call.session, statements, watch, () => call.sendTo(call.session))
       })
       try {
         await this.#call(session, dialect)
@@ -82,9 +79,8 @@ export class ModuleMigration {
         if (engine.refusedTransaction?.(error)) this.#fitsOneTransaction = false
         if (this.#fitsOneTransaction) throw error
       }
-      // The module may have caught it.
+      // The module may have caught the StartOver.
       if (!this.#fitsOneTransaction) throw new StartOver()
-      if (changesSettings && !turn.locksSession) await engine.resetSettings?.(tx)
     })
   }
 

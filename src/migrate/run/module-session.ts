@@ -2,6 +2,7 @@ import { dialectFor } from '../../builder/dialects/index.js'
 import { splitScript } from '../../sql/split-script.js'
 import type { QueryOptions, Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
+import type { TransactionWatch } from './migration-engine.js'
 import { readStatement, type StatementText } from './statement-text.js'
 
 /** The Connector's `compile`. */
@@ -73,6 +74,20 @@ export function intercept(
       return async (...args: unknown[]) => await handle(callOf(key, args))
     },
   })
+}
+
+/** Shows the statements to `watch`, and then sends them: at once, unless the watch has to look. */
+export async function sendWatched<T>(
+  session: Session,
+  statements: readonly StatementText[],
+  watch: TransactionWatch | undefined,
+  send: () => Promise<T>,
+): Promise<T> {
+  for (const statement of statements) {
+    const looking = watch?.before?.(session, statement)
+    if (looking) await looking
+  }
+  return send()
 }
 
 /** The statements that a call will send, as far as they are known before it runs. */

@@ -4,6 +4,7 @@ import { sha256, type Migration } from '../files/migration.js'
 import type { RunOptions } from '../options.js'
 import { refusal } from '../../schema/refusal.js'
 import { isUnfinished, NO_PROGRESS, type HistoryRow } from './history.js'
+import type { TransactionWatch } from './migration-engine.js'
 import { excerpt, type StatementText } from './statement-text.js'
 import type { Turn } from './turn.js'
 
@@ -12,7 +13,7 @@ export type Direction = 'up' | 'down'
 
 /** Work that is recorded as one. */
 export interface Step {
-  /** What tells each of its statements from any other. */
+  /** For each of its statements, the text that goes into the checksum of the progress. */
   readonly identities: readonly string[]
   /** For people: where it is and how it starts. */
   readonly label: string
@@ -104,18 +105,22 @@ export class Progress {
   async inTransaction<T>(
     step: Step,
     isLast: boolean,
-    work: (tx: Session) => Promise<T>,
+    work: (tx: Session, watch: TransactionWatch | undefined) => Promise<T>,
   ): Promise<T> {
     const { turn } = this
-    const { engine, history } = turn
+    const { engine } = turn
     this.#refuseIfInDoubt()
     if (!isLast || !engine.openTransaction) await turn.lockSession()
     const next = isLast ? this.#finished() : this.#after(step)
     const attempt = (): Promise<T> =>
       turn.transaction(async (tx) => {
         // First, since the work may take on a role that cannot write the history.
-        await history.replace(tx, this.#row, next)
-        return engine.aroundTransaction ? engine.aroundTransaction(tx, () => work(tx)) : work(tx)
+        await turn.record(tx, this.#row, next)
+        const watch = await engine.watchTransaction?.(tx)
+        const result = await work(tx, watch)
+        await watch?.verify()
+        if (!turn.locksSession) await engine.resetSession?.(tx)
+        return result
       })
     const result = await this.#retrying(step, attempt)
     this.#row = next
@@ -129,12 +134,10 @@ export class Progress {
     mayFailHalfway: boolean,
     work: () => Promise<T>,
   ): Promise<T> {
-    const { connection, engine } = this.turn
     this.#refuseIfInDoubt()
     await this.turn.lockSession()
     this.#withoutRollback = undefined
-    const run = (): Promise<T> =>
-      (text && engine.aroundStatement?.(connection, text, work)) ?? work()
+    const run = (): Promise<T> => (text ? this.turn.aroundStatement(text, work) : work())
     const attempt = (): Promise<T> => this.#inDoubtDuring(step, mayFailHalfway, run)
     const result = await this.#retrying(step, attempt)
     await this.#save(this.#after(step))
@@ -147,7 +150,7 @@ export class Progress {
     await this.inTransaction(step, true, () => Promise.resolve())
   }
 
-  /** Adds to a failure what has become of the migration. */
+  /** Adds to an error how much of the migration is done, and how to go on. */
   explain(error: DbError): DbError {
     const { done } = this.recorded
     if (done === 0 || error.code === 'MIGRATION_IN_DOUBT' || error.code === 'MIGRATION_REFUSED') {
@@ -183,14 +186,14 @@ export class Progress {
     return (this.#withoutRollback ??= (await engine.tablesWithoutRollback?.(connection)) ?? [])
   }
 
-  /** A module may catch the error, and must not go on. */
+  /** A module may have caught the error that left a statement in doubt. It must not go on. */
   #refuseIfInDoubt(): void {
     if (this.#row?.doubt) throw inDoubt(this.#row)
   }
 
   async #save(row: HistoryRow | undefined): Promise<void> {
-    const { connection, history, patience } = this.turn
-    await patience.retrying(() => history.replace(connection, this.#row, row))
+    const { connection, patience } = this.turn
+    await patience.retrying(() => this.turn.record(connection, this.#row, row))
     this.#row = row
   }
 
@@ -220,7 +223,7 @@ export class Progress {
   }
 }
 
-/** A step's label. */
+/** Describes a step for people, by its line and the start of its SQL. */
 export function labelOf(sql: string, line?: number): string {
   return `${line === undefined ? '' : `line ${line}: `}${excerpt(sql)}`
 }

@@ -4,10 +4,13 @@ import { verbatim } from '../../builder/compile/verbatim.js'
 import type { Session } from '../../connect/api/session.js'
 import type { DbError } from '../../errors.js'
 import { ignore } from '../../timing.js'
+import { sendGuarded } from './guarded.js'
+import type { TransactionWatch } from './migration-engine.js'
 import type { HistoryRow } from './history.js'
 import {
   intercept,
   QUERY_METHODS,
+  sendWatched,
   statementsOf,
   type Call,
   type CallStatement,
@@ -15,7 +18,6 @@ import {
 } from './module-session.js'
 import { cannotResume, extendChecksum, labelOf, type Progress, type Step } from './progress.js'
 import { isRecorded } from './sql-plan.js'
-import { foldTableLocks, sendLocked } from './table-lock.js'
 
 /**
  * The `db` of a module that cannot run in one transaction. Each write is a step of its own. When
@@ -32,6 +34,8 @@ export class RecordedCalls {
   #queue: Promise<unknown> = Promise.resolve()
   #skipped = { done: 0, doneChecksum: '' }
   #refusal: DbError | undefined
+  /** Of the step's transaction, while one is open. */
+  #watch: TransactionWatch | undefined
 
   constructor(path: string, progress: Progress, compile: Compile) {
     this.#path = path
@@ -39,7 +43,12 @@ export class RecordedCalls {
     this.#compile = compile
     this.#earlier = progress.recorded
     const { connection, patience } = progress.turn
-    const send = (call: Call): Promise<unknown> => call.sendTo(call.session)
+    const send = (call: Call): Promise<unknown> => {
+      const statements = this.#watch?.before
+        ? statementsOf(call, compile, progress.turn.dialect)
+        : []
+      return sendWatched(call.session, statements, this.#watch, () => call.sendTo(call.session))
+    }
     const handle = (call: Call): Promise<unknown> =>
       this.#insideStep.getStore() ? send(call) : this.#enqueue(call)
     this.session = intercept(connection, patience.limits, handle, send)
@@ -77,12 +86,14 @@ export class RecordedCalls {
     }
     const fitsTransaction = statements.every((each) => engine.kindOf(each) === 'transactional')
     if (fitsTransaction || call.method === 'batch') {
-      return this.#runStep(this.#stepOf(call, statements), (session) => call.sendTo(session))
+      return this.#runStep(this.#stepOf(call, statements), statements, (session) =>
+        call.sendTo(session),
+      )
     }
     const results: unknown[] = []
-    for (const statement of foldTableLocks(statements)) {
+    for (const statement of engine.adapt?.(statements) ?? statements) {
       const send = (session: Session): Promise<unknown> =>
-        sendLocked<CallStatement>(session, statement, ({ sql }) =>
+        sendGuarded<CallStatement>(session, statement, ({ sql }) =>
           session.execute(verbatim(sql), {}, patience.limits),
         )
       results.push(await this.#runStatement(statement, send))
@@ -98,6 +109,10 @@ export class RecordedCalls {
     const { connection, engine, patience } = progress.turn
     const kind = engine.kindOf(statement)
     const sendAlone = (): Promise<unknown> => send(connection)
+    if (engine.localSettings?.isLocal(statement)) {
+      // The module was written as one transaction, so the setting lasts until its end.
+      await engine.localSettings.hold(connection, [statement])
+    }
     if (!isRecorded({ kind })) return patience.retrying(sendAlone)
     const step = {
       identities: [identityOf(statement)],
@@ -106,7 +121,7 @@ export class RecordedCalls {
     }
     if (kind === 'transactional') {
       try {
-        return await this.#runStep(step, send)
+        return await this.#runStep(step, [statement], send)
       } catch (error) {
         if (engine.refusedTransaction?.(error) !== 'alone') throw error
       }
@@ -114,13 +129,23 @@ export class RecordedCalls {
     return progress.alone(step, statement, kind !== 'alone', sendAlone)
   }
 
-  async #runStep(step: Step, send: (session: Session) => Promise<unknown>): Promise<unknown> {
+  async #runStep(
+    step: Step,
+    statements: readonly CallStatement[],
+    send: (session: Session) => Promise<unknown>,
+  ): Promise<unknown> {
     const progress = this.#progress
     if (this.#skips(step)) return this.#resultOfSkipped()
     // A step that shows none of its SQL may write any table.
     const isUndoable = step.canRetry ? await progress.canRollBack(step) : await progress.rollsBack()
-    if (isUndoable) return progress.inTransaction(step, false, send)
-    return progress.alone(step, undefined, true, () => send(progress.turn.connection))
+    if (!isUndoable)
+      return progress.alone(step, undefined, true, () => send(progress.turn.connection))
+    return progress.inTransaction(step, false, (tx, watch) => {
+      this.#watch = watch
+      return sendWatched(tx, statements, watch, () => send(tx)).finally(
+        () => (this.#watch = undefined),
+      )
+    })
   }
 
   /** A callback or a source can be neither compared nor run twice. */

@@ -13,7 +13,6 @@ import { Patience } from './patience.js'
 import { inDoubt, Progress, type Direction } from './progress.js'
 import { SqlMigration } from './sql-migration.js'
 import { withoutPasswords } from './statement-text.js'
-import { UNLOCK } from './table-lock.js'
 import { Turn, type KnownHistory } from './turn.js'
 
 /** What a dry run shows of one migration. */
@@ -111,8 +110,8 @@ export class Runner {
     const steps = runnable.remaining(row ?? NO_PROGRESS).map(({ inTransaction, statements }) => ({
       transaction: inTransaction,
       statements: statements
-        .flatMap(({ line, sql, lock }) =>
-          lock ? [...lock, { line, sql }, { line, sql: UNLOCK }] : { line, sql },
+        .flatMap(({ line, sql, guard }) =>
+          guard ? [...guard.before, { line, sql }, { line, sql: guard.after }] : { line, sql },
         )
         .map(({ line, sql }) => ({ line, sql: withoutPasswords(sql) })),
     }))

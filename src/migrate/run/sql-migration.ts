@@ -4,6 +4,9 @@ import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import { amend, DbError } from '../../errors.js'
 import type { Half } from '../files/halves.js'
+import { ENGINES } from './engines.js'
+import { sendGuarded } from './guarded.js'
+import type { MigrationEngine } from './migration-engine.js'
 import type { HistoryRow } from './history.js'
 import { cannotResume, extendChecksum, labelOf, type Progress, type Step } from './progress.js'
 import {
@@ -14,25 +17,21 @@ import {
   type Group,
 } from './sql-plan.js'
 import { pasteHint } from './statement-text.js'
-import { sendLocked } from './table-lock.js'
 import { StartOver } from './turn.js'
 
 type Recorded = Pick<HistoryRow, 'done' | 'doneChecksum'>
 
-/** It acts on the connection alone, so it needs no lock, and nothing after the file needs it. */
-const SWITCHES_KEYS = /^PRAGMA FOREIGN_KEYS /
 const READS_LAST_ID = /\blast_insert_(id|rowid)\s*\(\s*\)/i
-const ADDS_LABEL = /^ALTER TYPE .* ADD VALUE /
-/** Only a user variable is null, rather than an error, when it was never set. */
-const SETS_VARIABLE = /@([\w$]+)\s*:?=|\binto\s+((?:@[\w$]+\s*,?\s*)+)/gi
 
 /** A file of SQL, ready to run. */
 export class SqlMigration {
   readonly path: string
+  readonly #engine: MigrationEngine
   readonly #statements: readonly FileStatement[]
 
   constructor(file: Half, dialect: Engine) {
     this.path = file.path
+    this.#engine = ENGINES[dialect]
     this.#statements = readStatements(file, dialect)
   }
 
@@ -41,7 +40,7 @@ export class SqlMigration {
     return this.#statements.length === 0
   }
 
-  /** What is left to run, after the settings that the part that is done had made. */
+  /** What is left to run. The settings of the finished part come first, since they are made again. */
   remaining(recorded: Recorded): Group[] {
     const start = this.#resumeAt(recorded)
     const finished = this.#statements.slice(0, start)
@@ -49,7 +48,10 @@ export class SqlMigration {
     this.#refuseLostVariables(finished, rest, recorded.done)
     this.#refuseLostId(finished, rest, recorded.done)
     const settings = finished
-      .filter((each) => !isRecorded(each) && each.operation !== 'VACUUM' && !isComputed(each))
+      .filter(
+        (each) =>
+          !isRecorded(each) && each.operation !== 'VACUUM' && !this.#engine.isComputed?.(each),
+      )
       .map((each) => ({ inTransaction: false, statements: [each] }))
     return [...settings, ...groupStatements(rest)]
   }
@@ -57,9 +59,9 @@ export class SqlMigration {
   /** Runs what is left, and records the end. */
   async run(progress: Progress): Promise<void> {
     const groups = this.remaining(progress.recorded)
-    const switchesKeys = ({ statements }: Group): boolean =>
-      SWITCHES_KEYS.test(statements[0]?.head ?? '')
-    const last = groups.findLast((group) => !switchesKeys(group))
+    const isSwitch = ({ statements }: Group): boolean =>
+      this.#engine.isConnectionSwitch?.(statements[0] as FileStatement) === true
+    const last = groups.findLast((group) => !isSwitch(group))
     for (const group of groups) {
       if (group.inTransaction && !(await progress.canRollBack(stepOf(group.statements)))) {
         // No transaction protects them, so each is sent by itself and may fail halfway.
@@ -68,7 +70,7 @@ export class SqlMigration {
         await this.#runTogether(progress, group.statements, group === last)
         if (group === last) return
       } else {
-        if (!switchesKeys(group)) await progress.turn.lockSession()
+        if (!isSwitch(group)) await progress.turn.lockSession()
         await this.#runAlone(progress, group.statements[0] as FileStatement)
       }
     }
@@ -81,31 +83,38 @@ export class SqlMigration {
     isLast: boolean,
   ): Promise<void> {
     const { turn } = progress
-    await progress.inTransaction(stepOf(statements), isLast, async (tx) => {
+    await progress.inTransaction(stepOf(statements), isLast, async (tx, watch) => {
+      for (const setting of statements[0]?.localSettings ?? [])
+        await this.#send(tx, setting, progress)
       for (const statement of statements) {
+        await watch?.before?.(tx, statement)
         await this.#send(tx, statement, progress).catch((error: unknown) => {
           const need = turn.engine.refusedTransaction?.(error)
           const earlier = statements.slice(0, statements.indexOf(statement))
-          const label = earlier.findLastIndex(({ head }) => ADDS_LABEL.test(head))
-          const first = statements[label < 0 ? earlier.length : label + 1] as FileStatement
+          const cause = earlier.findLastIndex((each) => turn.engine.needsCommit?.(each))
+          const first = statements[cause < 0 ? earlier.length : cause + 1] as FileStatement
           if (need === 'alone') statement.kind = mayCommit(statement) ? 'compound' : 'alone'
           else if (need === 'first' && earlier.length > 0) first.joinsPrevious = false
           else throw error
           throw new StartOver()
         })
       }
-      if (!turn.locksSession && !statements.every(isRecorded)) await turn.engine.resetSettings?.(tx)
     })
   }
 
   async #runAlone(progress: Progress, statement: FileStatement): Promise<void> {
     const { connection, patience } = progress.turn
     const send = (): Promise<unknown> =>
-      sendLocked<ScriptStatement>(connection, statement, (each) =>
+      sendGuarded<ScriptStatement>(connection, statement, (each) =>
         this.#send(connection, each, progress),
       )
+    const settings = statement.kind === 'setting' ? [] : statement.localSettings
+    const release =
+      settings.length > 0 ? await this.#engine.localSettings?.hold(connection, settings) : undefined
     if (!isRecorded(statement)) await patience.retrying(send)
     else await progress.alone(stepOf([statement]), statement, statement.kind !== 'alone', send)
+    // After a failure the whole session is reset.
+    await release?.()
   }
 
   async #send(session: Session, statement: ScriptStatement, { turn }: Progress): Promise<unknown> {
@@ -150,12 +159,13 @@ export class SqlMigration {
     rest: readonly FileStatement[],
     done: number,
   ): void {
-    const lost = finished.filter((each) => isRecorded(each) || isComputed(each))
-    for (const name of new Set(lost.flatMap(variablesSetBy))) {
-      const mention = new RegExp(`@${name.replaceAll('$', '\\$')}(?![\\w$])`, 'i')
+    const setBy = (each: FileStatement): string[] => this.#engine.variablesSetBy?.(each) ?? []
+    const lost = finished.filter((each) => isRecorded(each) || this.#engine.isComputed?.(each))
+    for (const name of new Set(lost.flatMap(setBy))) {
+      const mention = new RegExp(`${name.replaceAll('$', '\\$')}(?![\\w$])`, 'i')
       const user = rest.find(({ sql }) => mention.test(sql))
-      if (!user || variablesSetBy(user).includes(name)) continue
-      const why = `@${name} went with that session. Set it again before line ${user.line}.`
+      if (!user || setBy(user).includes(name)) continue
+      const why = `${name} went with that session. Set it again before line ${user.line}.`
       throw cannotResume(this.path, done, why)
     }
   }
@@ -176,19 +186,4 @@ function identityOf({ sql, copyData = '' }: FileStatement): string {
 
 function mayCommit({ operation }: FileStatement): boolean {
   return operation === 'DO' || operation === 'CALL'
-}
-
-function variablesSetBy({ sql, operation }: FileStatement): string[] {
-  if (!['SET', 'SELECT', 'DO'].includes(operation)) return []
-  return [...sql.matchAll(SETS_VARIABLE)]
-    .flatMap(([, one, several]) => one ?? several?.match(/[\w$]+/g) ?? [])
-    .map((name) => name.toLowerCase())
-}
-
-/** What was made from a function, a query or a variable might come out otherwise a second time. */
-function isComputed(statement: FileStatement): boolean {
-  const { operation, sql, head } = statement
-  if (operation === 'DEALLOCATE' || /^(DROP PREPARE|PREPARE \S+ FROM @) /.test(head)) return true
-  if (operation !== 'SET' || !sql.includes('(')) return false
-  return /\bselect\b/i.test(sql) || variablesSetBy(statement).length > 0
 }

@@ -1,21 +1,26 @@
 import { dialectFor } from '../../builder/dialects/index.js'
 import { splitScript, type ScriptStatement } from '../../sql/split-script.js'
+import { unquote } from '../../sql/quoting.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
 import type { Half } from '../files/halves.js'
 import { refusal } from '../../schema/refusal.js'
 import { ENGINES } from './engines.js'
+import type { Guarded } from './guarded.js'
+import { HISTORY_TABLE } from './history.js'
 import type { StatementKind } from './migration-engine.js'
 import { pasteHint, readStatement, type StatementText } from './statement-text.js'
-import { foldTableLocks } from './table-lock.js'
 
 /** A statement of a migration file. The engine may show its `kind` to be another. */
-export interface FileStatement extends ScriptStatement, StatementText {
+export interface FileStatement extends Guarded<ScriptStatement & StatementText> {
   kind: StatementKind
   /** It may share a transaction with the statement before it. */
   joinsPrevious: boolean
-  /** The LOCK TABLES that it runs under, and the tests of the rows that follow that. */
-  readonly lock?: readonly (ScriptStatement & StatementText)[]
+  /**
+   * The settings from the first local one on, since the file's last COMMIT. Where the runner ends a
+   * transaction that the file did not, it makes these again.
+   */
+  readonly localSettings: readonly (ScriptStatement & StatementText)[]
 }
 
 /** Statements that share a transaction, or one that runs outside any. */
@@ -26,9 +31,8 @@ export interface Group {
 
 const BEGIN = /^(BEGIN( DEFERRED| IMMEDIATE| EXCLUSIVE)?( WORK| TRANSACTION)?|START TRANSACTION) $/
 const COMMIT = /^(COMMIT|END)( WORK| TRANSACTION)? $/
-/** The record of the statement before would come between, and be what is counted. */
-const READS_LAST_COUNT = /\b(row_count|found_rows)\s*\(/i
-const LOCKS_TABLES = /^(UN)?LOCK (TABLES?|INSTANCE) /
+/** The words that come before a table's name, where a dump makes or refills the table. */
+const REPLACES_TABLE = /^((CREATE|DROP) TABLE (IF (NOT )?EXISTS )?|COPY |TRUNCATE (TABLE )?)/
 
 /** Splits a file, and takes its BEGINs and COMMITs as the bounds of its transactions. */
 export function readStatements(
@@ -39,33 +43,53 @@ export function readStatements(
   const statements: FileStatement[] = []
   let openedAt: number | undefined
   let isAfterBound = false
+  let localSettings: FileStatement['localSettings'] = []
   const all = split(path, text, dialect).map((each) => ({
     ...each,
     ...readStatement(each.sql, dialect),
   }))
-  for (const statement of foldTableLocks(all)) {
-    const { sql, line, head, effect } = statement
+  for (const statement of engine.adapt?.(all) ?? all) {
+    const { line, head } = statement
     if (BEGIN.test(head)) {
       isAfterBound ||= !engine.groupsStatements
       openedAt = line
     } else if (COMMIT.test(head)) {
       isAfterBound = true
       openedAt = undefined
-    } else if (effect === 'transaction' || (!engine.groupsStatements && LOCKS_TABLES.test(head))) {
-      const message =
-        `${path}:${line}: The runner must keep its own record between the statements, so a ` +
-        'migration takes no transaction control but a plain BEGIN and COMMIT, and no table lock but ' +
-        'one around a single ALTER TABLE. Remove this.'
-      throw refusal(message, { line })
+      localSettings = []
     } else {
-      const isTied = openedAt !== undefined || READS_LAST_COUNT.test(sql)
+      const objection = engine.objectionTo?.(statement) ?? objectionTo(statement)
+      if (objection) throw refusal(`${path}:${line}: ${objection}`, { line })
+      const isTied = openedAt !== undefined || engine.readsPrevious?.(statement) === true
       const joinsPrevious = !isAfterBound && ((engine.groupsStatements && !commitsEach) || isTied)
-      statements.push({ ...statement, kind: engine.kindOf(statement), joinsPrevious })
+      const kind = engine.kindOf(statement)
+      statements.push({ ...statement, kind, joinsPrevious, localSettings })
+      const isCarried = localSettings.length > 0 || engine.localSettings?.isLocal(statement)
+      if (kind === 'setting' && isCarried) localSettings = [...localSettings, statement]
       isAfterBound = false
     }
   }
   if (openedAt === undefined) return statements
   throw refusal(`${path}:${openedAt}: This BEGIN has no COMMIT.`, { line: openedAt })
+}
+
+/** Why no engine takes this statement in a migration, if none does. */
+function objectionTo({ effect, head, tokens }: StatementText): string | undefined {
+  if (effect === 'transaction') {
+    return (
+      'The runner writes its history between the statements, so a migration takes no transaction ' +
+      'control but a plain BEGIN and COMMIT. Remove this.'
+    )
+  }
+  const [start] = REPLACES_TABLE.exec(head) ?? []
+  if (start === undefined) return undefined
+  const [first, dot, second] = tokens.slice(start.split(' ').length - 1)
+  const table = unquote((dot?.text === '.' ? second : first)?.text ?? '')
+  if (table.toLowerCase() !== HISTORY_TABLE) return undefined
+  return (
+    `This would replace ${HISTORY_TABLE}, the history of migrations. Remove the statements for ` +
+    'that table, or leave it out when you make the dump.'
+  )
 }
 
 function split(path: string, text: string, dialect: Engine): ScriptStatement[] {

@@ -1,9 +1,10 @@
 import type { Connector, Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import { ENGINES } from './engines.js'
-import type { MigrationEngine, RunnerLock } from './migration-engine.js'
+import type { MigrationEngine, RunnerSession } from './migration-engine.js'
 import { History, type HistoryRow } from './history.js'
 import { isLockConflict, type Patience } from './patience.js'
+import type { StatementText } from './statement-text.js'
 
 /** Thrown to make the runner read the history afresh and choose again. */
 export class StartOver extends Error {}
@@ -28,7 +29,7 @@ export class Turn {
   readonly history: History
   readonly rows: readonly HistoryRow[]
   readonly #isPredicted: boolean
-  #lock: RunnerLock | undefined
+  #session: RunnerSession | undefined
 
   private constructor(
     connection: Session,
@@ -71,14 +72,14 @@ export class Turn {
         if (!(error instanceof StartOver)) throw error
         if (error instanceof LockIsTaken) await patience.waitForRunner(tries)
       } finally {
-        if (turn) await turn.#lock?.close?.()
+        if (turn) await turn.#session?.close?.()
       }
     }
   }
 
   /** Whether the lock is held for the session, rather than taken by each transaction. */
   get locksSession(): boolean {
-    return this.#lock !== undefined
+    return this.#session !== undefined
   }
 
   /**
@@ -87,9 +88,10 @@ export class Turn {
    */
   async lockSession(): Promise<void> {
     const { connection, engine, history, patience } = this
-    if (this.#lock) return
-    this.#lock = await engine.openSession(connection, history.schema, patience.lockWaitMs)
-    for (let tries = 1; !(await this.#lock.tryTake()); tries++) await patience.waitForRunner(tries)
+    if (this.#session) return
+    this.#session = await engine.openSession(connection, history.schema, patience.lockWaitMs)
+    for (let tries = 1; !(await this.#session.tryLock()); tries++)
+      await patience.waitForRunner(tries)
     await patience.retrying(() =>
       // Only a transaction keeps out the runners that lock by transaction, on every engine.
       engine.openTransaction
@@ -102,7 +104,7 @@ export class Turn {
   async transaction<T>(work: (tx: Session) => Promise<T>): Promise<T> {
     const { connection, engine, history, patience } = this
     if (!engine.openTransaction) await this.lockSession()
-    if (this.#lock) return connection.transaction(work, patience.limits)
+    if (this.#session) return connection.transaction(work, patience.limits)
     let hasBegun = false
     const lockAndWork = async (tx: Session): Promise<T> => {
       hasBegun = true
@@ -118,6 +120,21 @@ export class Turn {
     } catch (error) {
       throw !hasBegun && isLockConflict(error) ? new LockIsTaken() : error
     }
+  }
+
+  /** Replaces a row of the history. See `History.replace`. */
+  record(
+    session: Session,
+    from: HistoryRow | undefined,
+    to: HistoryRow | undefined,
+  ): Promise<void> {
+    const write = (): Promise<void> => this.history.replace(session, from, to)
+    return this.#session?.asRunner?.(session, write) ?? write()
+  }
+
+  /** Runs a statement outside any transaction, with what the engine does before and after it. */
+  aroundStatement<T>(statement: StatementText, run: () => Promise<T>): Promise<T> {
+    return this.#session?.aroundStatement?.(statement, run) ?? run()
   }
 
   /** Starts over if another runner changed the history before this one had the lock. */

@@ -1,10 +1,14 @@
+import { verbatim } from '../../../../builder/compile/verbatim.js'
 import { DbError } from '../../../../errors.js'
 import { sha256 } from '../../../../migrate/files/migration.js'
 import type { MigrationEngine } from '../../../../migrate/run/migration-engine.js'
+import { ignore } from '../../../../timing.js'
+import { scriptRules } from './script.js'
 
-const SETTING =
-  /^(SET (?!(GLOBAL|PERSIST|PERSIST_ONLY|PASSWORD|DEFAULT|STATEMENT|@ @ (GLOBAL|PERSIST)) )|(USE|PREPARE|DEALLOCATE|DROP PREPARE) )/
-const COMPOUND = /^(CALL|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR) /
+/** These keep the `sql_mode` under which they were made, for every later run. */
+const STORES_MODE =
+  /^(CREATE (OR REPLACE )?|ALTER )(DEFINER = .*?)?(AGGREGATE )?(TRIGGER|PROCEDURE|FUNCTION|EVENT|PACKAGE) /
+const IS_VIEW = /^\S+ (OR REPLACE )?DEFINER = .*? VIEW /
 
 const FIND_TABLE = `select database() as name, (select count(*) from information_schema.tables
   where table_schema = database() and table_name = :table) as found`
@@ -23,7 +27,7 @@ const OBJECTS = `select table_name as name,
 
 function family(timeLimit: string): MigrationEngine {
   return {
-    groupsStatements: false,
+    ...scriptRules,
     tableOptions: ' engine = InnoDB character set utf8mb4 collate utf8mb4_bin',
 
     async findTable(session, table) {
@@ -48,13 +52,6 @@ function family(timeLimit: string): MigrationEngine {
 
     beforeDrops: 'set foreign_key_checks = 0',
 
-    kindOf({ head, operation, commitsImplicitly }) {
-      if (COMPOUND.test(head)) return 'compound'
-      // What was prepared may be a schema change.
-      if (commitsImplicitly || operation === 'EXECUTE') return 'alone'
-      return SETTING.test(head) ? 'setting' : 'transactional'
-    },
-
     async openSession(connection, schema, lockWaitMs) {
       const seconds = Math.ceil(lockWaitMs / 1000)
       await connection.execute(
@@ -62,9 +59,26 @@ function family(timeLimit: string): MigrationEngine {
       )
       // The name serves the whole server, and may have 64 characters.
       const name = `sqlkeel_migrations ${sha256(schema).slice(0, 40)}`
+      const readMode = (): Promise<string> => connection.value<string>('select @@session.sql_mode')
+      const driverMode = await readMode()
       return {
-        tryTake: async () =>
+        tryLock: async () =>
           Number(await connection.value('select get_lock(:name, 0)', { name })) === 1,
+
+        async aroundStatement({ head }, run) {
+          // A mode that the migration has set itself, as a dump does, is the one that it wants.
+          const storesMode = STORES_MODE.test(head) && !IS_VIEW.test(head)
+          if (!storesMode || (await readMode()) !== driverMode) return run()
+          await connection.execute('set session sql_mode = @@global.sql_mode')
+          const restore = (): Promise<unknown> =>
+            connection.execute(verbatim(`set session sql_mode = '${driverMode}'`))
+          const result = await run().catch(async (error: unknown) => {
+            await restore().catch(ignore)
+            throw error
+          })
+          await restore()
+          return result
+        },
       }
     },
 

@@ -5,6 +5,7 @@ import { ignore } from '../../../../timing.js'
 import { sha256 } from '../../../../migrate/files/migration.js'
 import type { StatementText } from '../../../../migrate/run/statement-text.js'
 import type { MigrationEngine } from '../../../../migrate/run/migration-engine.js'
+import { keepIdentity, localSettings, resetSession } from './settings.js'
 
 const NO_LIMIT = { timeoutMs: 0 }
 
@@ -115,6 +116,22 @@ async function buildIndex<T>(
   }
 }
 
+/** The waits of a concurrent statement hold up nobody, and to break one off would waste its work. */
+async function runConcurrently<T>(
+  connection: Session,
+  text: StatementText,
+  run: () => Promise<T>,
+): Promise<T> {
+  const wait = await connection.value("select pg_catalog.current_setting('lock_timeout')")
+  await connection.execute('set lock_timeout = 0')
+  try {
+    return await (text.operation === 'CREATE' ? buildIndex(connection, text, run) : run())
+  } finally {
+    const restore = "select pg_catalog.set_config('lock_timeout', :wait, false)"
+    await connection.execute(restore, { wait }).catch(ignore)
+  }
+}
+
 /** How migrations run on PostgreSQL. */
 export const postgres: MigrationEngine = {
   groupsStatements: true,
@@ -141,6 +158,8 @@ export const postgres: MigrationEngine = {
     return CONCURRENT.test(head) || REFUSES_TRANSACTION.test(head) ? 'alone' : 'transactional'
   },
 
+  needsCommit: ({ head }) => /^ALTER TYPE .* ADD VALUE /.test(head),
+
   refusedTransaction(error) {
     const state = error instanceof DbError ? error.sqlState : undefined
     if (state === '25001' || state === '2D000') return 'alone'
@@ -154,7 +173,12 @@ export const postgres: MigrationEngine = {
     // A runner that waited inside the server would hold a snapshot that CREATE INDEX CONCURRENTLY
     // waits for, and the two would deadlock.
     const take = 'select pg_catalog.pg_try_advisory_lock(:key::bigint)'
-    return { tryTake: () => connection.value<boolean>(take, lockKey(schema)) }
+    return {
+      tryLock: () => connection.value<boolean>(take, lockKey(schema)),
+      asRunner: await keepIdentity(connection),
+      aroundStatement: (text, run) =>
+        CONCURRENT.test(text.head) ? runConcurrently(connection, text, run) : run(),
+    }
   },
 
   async openTransaction(tx, schema, lockWaitMs) {
@@ -163,21 +187,6 @@ export const postgres: MigrationEngine = {
     return tx.value<boolean>(take, lockKey(schema))
   },
 
-  async resetSettings(tx) {
-    // Behind a pooler, the session goes to another client as soon as this commits.
-    await tx.executeScript('set constraints all immediate; reset role; reset all', NO_LIMIT)
-  },
-
-  async aroundStatement(connection, text, run) {
-    if (!CONCURRENT.test(text.head)) return run()
-    // Its waits hold up nobody, and to break one off would waste the build.
-    const wait = await connection.value("select pg_catalog.current_setting('lock_timeout')")
-    await connection.execute('set lock_timeout = 0')
-    try {
-      return await (text.operation === 'CREATE' ? buildIndex(connection, text, run) : run())
-    } finally {
-      const restore = "select pg_catalog.set_config('lock_timeout', :wait, false)"
-      await connection.execute(restore, { wait }).catch(ignore)
-    }
-  },
+  localSettings,
+  resetSession,
 }

@@ -1,7 +1,11 @@
 import { connect } from '../../../../connect/connect.js'
-import type { Session, TransactionHandle } from '../../../../connect/api/session.js'
+import type { TransactionHandle } from '../../../../connect/api/session.js'
 import { DbError } from '../../../../errors.js'
-import type { MigrationEngine, RunnerLock } from '../../../../migrate/run/migration-engine.js'
+import type { MigrationEngine, RunnerSession } from '../../../../migrate/run/migration-engine.js'
+import type { Guarded } from '../../../../migrate/run/guarded.js'
+import type { StatementText } from '../../../../migrate/run/statement-text.js'
+import { unquote } from '../../../../sql/quoting.js'
+import { watchForeignKeys } from './foreign-keys.js'
 
 const REFUSES_TRANSACTION =
   /^((VACUUM|ATTACH|DETACH) |PRAGMA (\S+ \. )?((FOREIGN_KEYS|JOURNAL_MODE|SYNCHRONOUS|TEMP_STORE) [=(]|WAL_CHECKPOINT) )/
@@ -11,48 +15,30 @@ const OBJECTS = `select name, format('drop %s if exists main."%w"', type, name) 
   from main.sqlite_schema where type in ('table', 'view') and name not glob 'sqlite_*'
   order by rootpage`
 
-const CHILD_TABLES = `select name from sqlite_schema as t
-  where type = 'table' and exists (select 1 from pragma_foreign_key_list(t.name))`
-const ORPHANS = 'select parent, count(*) as count from pragma_foreign_key_check(:name) group by 1'
+/** SQLite makes these itself, and refuses the statements by which its shell's `.schema` shows them. */
+const CREATES_INTERNAL = /^CREATE TABLE (IF NOT EXISTS )?SQLITE_(SEQUENCE|STAT\d) \(/
+const CREATES_VIRTUAL = /^CREATE VIRTUAL TABLE (?:IF NOT EXISTS )?(\S.*?) USING /
+const CREATES_SHADOW =
+  /^CREATE TABLE (?:IF NOT EXISTS )?['"](.*?)_(?:data|idx|content|docsize|config|segments|segdir|stat|node|rowid|parent)['"] \(/
 
-/** For each table with foreign keys: its rows with no parent, by parent, or why it has no answer. */
-type Orphans = Map<string, Map<string, number> | DbError>
-
-async function countOrphans(tx: Session): Promise<Orphans> {
-  const orphans: Orphans = new Map()
-  for (const { name } of await tx.all<{ name: string }>(CHILD_TABLES)) {
-    try {
-      const rows = await tx.transaction((nested) => nested.all(ORPHANS, { name }))
-      orphans.set(name, new Map(rows.map(({ parent, count }) => [String(parent), Number(count)])))
-    } catch (error) {
-      if (!(error instanceof DbError) || error.code !== 'QUERY_FAILED') throw error
-      orphans.set(name, error)
-    }
-  }
-  return orphans
-}
-
-/** What was broken before is not this migration's doing, and must not block every later one. */
-function refuseNewOrphans(before: Orphans, after: Orphans): void {
-  for (const [table, counts] of after) {
-    const earlier = before.get(table)
-    if (earlier instanceof DbError) continue
-    if (counts instanceof DbError) throw counts
-    for (const [parent, count] of counts) {
-      if (count <= (earlier?.get(parent) ?? 0)) continue
-      const message = `${count} of the rows in ${table} would refer to no row of ${parent}.`
-      throw new DbError('FOREIGN_KEY_VIOLATION', message, { table })
-    }
-  }
+function withoutInternalTables<T extends StatementText>(statements: readonly T[]): Guarded<T>[] {
+  const virtual = new Set<string | undefined>()
+  return statements.filter(({ head }) => {
+    const [, name] = CREATES_VIRTUAL.exec(head) ?? []
+    if (name !== undefined) virtual.add(unquote(name).toUpperCase())
+    return (
+      !CREATES_INTERNAL.test(head) && !virtual.has(CREATES_SHADOW.exec(head)?.[1]?.toUpperCase())
+    )
+  })
 }
 
 /** The write lock of an empty database beside the real one, which the system frees on any exit. */
-async function fileLock(path: string): Promise<RunnerLock> {
+async function fileLock(path: string): Promise<RunnerSession> {
   const file = encodeURIComponent(`${path}-migrate-lock`)
   const db = await connect(`sqlite:${file}?journal_mode=delete&busy_timeout=0`)
   let held: TransactionHandle | undefined
   return {
-    async tryTake() {
+    async tryLock() {
       try {
         held = await db.begin()
         return true
@@ -88,23 +74,27 @@ export const sqlite: MigrationEngine = {
 
   beforeDrops: 'pragma foreign_keys = off',
 
+  adapt: withoutInternalTables,
+
+  objectionTo: ({ head }) =>
+    /^INSERT INTO SQLITE_(SCHEMA|MASTER) /.test(head)
+      ? "This is how .dump writes a virtual table, and only SQLite's own shell can load it. Use " +
+        'the output of .schema instead, followed by the INSERTs of your own tables.'
+      : undefined,
+
+  isConnectionSwitch: ({ head }) => head.startsWith('PRAGMA FOREIGN_KEYS '),
+
   kindOf: ({ head }) => (REFUSES_TRANSACTION.test(head) ? 'repeatable' : 'transactional'),
 
   async openSession(connection) {
     const find = "select file from pragma_database_list where name = 'main'"
     const path = await connection.value<string>(find)
     // A database in memory has one connection, and this runner has it.
-    return path === '' ? { tryTake: () => Promise.resolve(true) } : fileLock(path)
+    return path === '' ? { tryLock: () => Promise.resolve(true) } : fileLock(path)
   },
 
   // A transaction takes the write lock as it begins.
   openTransaction: () => Promise.resolve(true),
 
-  async aroundTransaction(tx, run) {
-    if (Number(await tx.value('pragma foreign_keys')) === 1) return run()
-    const before = await countOrphans(tx)
-    const result = await run()
-    refuseNewOrphans(before, await countOrphans(tx))
-    return result
-  },
+  watchTransaction: watchForeignKeys,
 }
