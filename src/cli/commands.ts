@@ -119,7 +119,8 @@ export const COMMANDS: Record<CommandName, (call: Call) => Ready | Promise<Ready
         return `${state.padEnd(10)}  ${when.padEnd(20)}  ${name}`
       })
       const notes = result.migrations.flatMap(({ note }) => note ?? [])
-      const text = [...lines, ...notes].join('\n') || 'There are no migrations.'
+      const skipped = (result.notes ?? []).map((note) => `Note: ${note}`)
+      const text = [...lines, ...notes, ...skipped].join('\n') || 'There are no migrations.'
       return { data: result, text, ok: result.ok }
     },
   }),

@@ -1,11 +1,10 @@
-import { existsSync, readFileSync, statSync } from 'node:fs'
-import { parseEnv } from 'node:util'
+import { existsSync, statSync } from 'node:fs'
 import { connect } from '../connect/connect.js'
 import type { Connector } from '../connect/api/session.js'
 import { parseUrl } from '../connect/config/url.js'
-import { DbError, type DbWarning } from '../errors.js'
-import { readText } from '../migrate/files/read-text.js'
-import { wrongCall } from './usage.js'
+import type { DbWarning } from '../errors.js'
+import { readEnvValue } from './env-file.js'
+import { wrongCall, type Flags } from './usage.js'
 
 /**
  * What a command does to a SQLite file. `'read or empty'` takes a file that does not exist yet for
@@ -13,54 +12,29 @@ import { wrongCall } from './usage.js'
  */
 export type Access = 'read' | 'read or empty' | 'write' | 'create'
 
-const ENV_FILE = '.env'
 const KEY = 'DATABASE_URL'
-const ASSIGNMENT = /^\s*(?:export\s+)?[\w.-]+\s*=/
-const UNQUOTED_HASH = new RegExp(`^\\s*(?:export\\s+)?${KEY}\\s*=\\s*[^\\s"'\`#]+#`)
 
-/** The URL from the flag, the environment or `.env`, in that order. There is no default. */
-export async function findUrl(flag: string | undefined): Promise<string> {
-  const url = flag ?? (process.env[KEY] || (await readEnvFile()))
+/** The URL from `--url`, `--env-file`, the environment or `.env`, in that order. There is no default. */
+export async function findUrl({ url: given, 'env-file': envFile }: Flags): Promise<string> {
+  if (given !== undefined) return given
+  if (envFile !== undefined) {
+    if (!isFile(envFile)) throw wrongCall(`--env-file names ${envFile}, which is not a file.`)
+    const url = (await readEnvValue(envFile, KEY)) || process.env[KEY]
+    if (url) return url
+    throw wrongCall(`No database is named: ${envFile} does not set ${KEY}.`)
+  }
+  // A Python environment may be a folder of that name.
+  const url = process.env[KEY] || (isFile('.env') && (await readEnvValue('.env', KEY)))
   if (url) return url
-  throw wrongCall(`No database is named. Pass --url, or set ${KEY}, in the environment or in .env.`)
+  const hint = isFile('.env.local') ? ' To read .env.local, add --env-file .env.local.' : ''
+  throw wrongCall(
+    `No database is named. Pass --url, or set ${KEY}, in the environment or in .env.${hint}`,
+  )
 }
 
-async function readEnvFile(): Promise<string | undefined> {
-  // A Python environment is a folder of that name.
-  if (statSync(ENV_FILE, { throwIfNoEntry: false })?.isDirectory() !== false) return undefined
-  try {
-    return urlIn(await readText(ENV_FILE))
-  } catch (error) {
-    if (!(error instanceof DbError) || error.line === undefined) throw error
-    // A comment in a code page is harmless, as long as the URL does not depend on which it is.
-    const url = urlIn(readFileSync(ENV_FILE, 'latin1').replaceAll('\r', ''))
-    if (url && /^[ -~]+$/.test(url)) return url
-    throw error
-  }
-}
-
-function urlIn(text: string): string | undefined {
-  // Older versions of Node join a blank or stray line to the name on the next.
-  const lines = text.split('\n').filter((line) => ASSIGNMENT.test(line))
-  if (lines.some((line) => UNQUOTED_HASH.test(line))) {
-    throw wrongCall(`In .env, ${KEY} holds a #, which starts a comment. Put the URL in quotes.`)
-  }
-  const variables = Object.assign(
-    {},
-    ...lines.map((line) =>
-      parseEnv(
-        line
-          .trim()
-          .replace(/^export\s+/, '')
-          .replace(/\s*=\s*/, '='),
-      ),
-    ),
-  ) as NodeJS.Dict<string>
-  return variables[KEY]?.replace(/\$\{(\w+)\}/g, (_reference, name: string) => {
-    const value = process.env[name] ?? variables[name]
-    if (value !== undefined) return value
-    throw wrongCall(`In .env, ${KEY} refers to ${name}, which is not set.`)
-  })
+/** A named pipe counts, since password managers provide a .env as one. */
+function isFile(path: string): boolean {
+  return statSync(path, { throwIfNoEntry: false })?.isDirectory() === false
 }
 
 /** Opens the database, with no time limit on statements. */

@@ -34,7 +34,7 @@ async function outcomeOf(args: readonly string[], json: boolean): Promise<Outcom
     note,
     report: json ? note : (message) => console.log(message),
   })
-  const url = await findUrl(flags.url)
+  const url = await findUrl(flags)
   const db = await openDatabase(url, access, ({ message }) => note(`Warning: ${message}`))
   try {
     return await execute(db)

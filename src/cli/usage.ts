@@ -10,6 +10,7 @@ interface Flag {
 
 const FLAGS = {
   url: { value: 'URL', help: 'the database. Default: DATABASE_URL, also from a .env file' },
+  'env-file': { value: 'FILE', help: 'read DATABASE_URL from this file, in place of .env' },
   tables: { value: 'FILE', help: 'the module that exports the tables. Default: schema.ts' },
   dir: { value: 'FOLDER', help: 'the folder of migrations. Default: migrations' },
   out: { value: 'FILE', help: 'where to write the declarations. Default: standard output' },
@@ -105,7 +106,7 @@ function isCommand(word: string): word is CommandName {
 }
 
 function flagsOf(command: CommandName): FlagName[] {
-  return ['url', ...COMMANDS[command].flags, 'json', 'help']
+  return ['url', 'env-file', ...COMMANDS[command].flags, 'json', 'help']
 }
 
 function checkFlag(

@@ -1,24 +1,9 @@
-import { execFile } from 'node:child_process'
 import fs from 'node:fs'
-import path from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import tap from 'tap'
 import { folder, log, LOG } from '../migrate/support.js'
 import { eachEngine } from '../support/engines.js'
-
-const CLI = path.join(import.meta.dirname, '../../dist/esm/cli.js')
-
-/** Runs the command in `cwd`, with no DATABASE_URL but the one in `env`. */
-function sqlkeel(cwd, args, env = {}) {
-  const options = { cwd, env: { ...process.env, DATABASE_URL: undefined, ...env } }
-  let child
-  const ended = new Promise((resolve) => {
-    child = execFile(process.execPath, [CLI, ...args.split(' ')], options, (error, out, err) =>
-      resolve({ status: error?.code ?? 0, out, err }),
-    )
-  })
-  return Object.assign(ended, { child })
-}
+import { sqlkeel } from './support.js'
 
 const linked = (name, other) => `import { col, table } from 'sqlkeel'
 import { ${other} } from './all.js'

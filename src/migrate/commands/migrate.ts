@@ -2,7 +2,7 @@ import type { Connector } from '../../connect/api/session.js'
 import { DEFAULT_DIR, readMigrations, type Migration } from '../files/migration-files.js'
 import { checkCall, type RunOptions } from '../options.js'
 import { refusal } from '../../schema/refusal.js'
-import { ENGINES } from '../run/engines.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { History, isUnfinished, SCRATCH_MARK, type HistoryRow } from '../run/history.js'
 import { Runner, type PlannedMigration } from '../run/runner.js'
 import { refuseChangedFiles, statusOf } from './status.js'
@@ -27,7 +27,7 @@ export async function migrate(db: Connector, options: RunOptions = {}): Promise<
   checkCall(db, options, 'run')
   const files = await readMigrations(options.dir ?? DEFAULT_DIR)
   // Data that an app stored there would be lost at the next use of the scratch database.
-  if ((await ENGINES[db.dialect].findTable(db, SCRATCH_MARK)).exists) {
+  if ((await schemaToolsFor(db.dialect).run.findTable(db, SCRATCH_MARK)).exists) {
     throw refusal(
       `This is a scratch database, which the next --scratch empties. To keep it, drop its table ${SCRATCH_MARK}.`,
     )

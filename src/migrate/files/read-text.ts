@@ -23,7 +23,10 @@ export async function readText(path: string): Promise<string> {
   const line = lineAt(lines, nul < 0 ? lines.length : nul)
   const name = encoding === 'utf-8' ? 'UTF-8' : 'UTF-16'
   const fault = nul < 0 ? `is not valid ${name} text` : 'holds a NUL byte'
-  throw refusal(`${path}:${line}: This line ${fault}. Save the file as plain UTF-8.`, { line })
+  const cure = /^INSERT INTO `/m.test(lines)
+    ? 'If it is a dump that holds binary values, make it again with --hex-blob.'
+    : 'Save the file as plain UTF-8.'
+  throw refusal(`${path}:${line}: This line ${fault}. ${cure}`, { line })
 }
 
 /** With no mark, UTF-16 shows in the zero byte of its first character, which is ASCII. */

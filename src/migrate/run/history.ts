@@ -2,7 +2,7 @@ import { dialectFor } from '../../builder/dialects/index.js'
 import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import { refusal } from '../../schema/refusal.js'
-import { ENGINES } from './engines.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 
 /** One row of the history. docs/migrations.md describes this stored format. */
 export interface HistoryRow {
@@ -65,14 +65,14 @@ export class History {
     session: Session,
     engine: Engine,
   ): Promise<{ history: History; rows: HistoryRow[]; exists: boolean }> {
-    const { schema, exists } = await ENGINES[engine].findTable(session, HISTORY_TABLE)
+    const { schema, exists } = await schemaToolsFor(engine).run.findTable(session, HISTORY_TABLE)
     const history = new History(engine, schema)
     return { history, rows: exists ? await history.#read(session) : [], exists }
   }
 
   /** Creates the table. The caller has the runners' lock. */
   async create(session: Session): Promise<void> {
-    const { tableOptions } = ENGINES[this.#engine]
+    const { tableOptions } = schemaToolsFor(this.#engine).run
     await session.execute(`create table ${this.#table} (\n  ${COLUMNS}\n)${tableOptions}`)
   }
 

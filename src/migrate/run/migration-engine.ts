@@ -52,8 +52,15 @@ export interface TransactionWatch {
 /** Settings that end with their transaction, such as `SET LOCAL`. */
 export interface LocalSettings {
   isLocal(statement: StatementText): boolean
-  /** Makes these settings hold outside a transaction too. Gives the function that ends them. */
-  hold(connection: Session, settings: readonly StatementText[]): Promise<() => Promise<void>>
+  /**
+   * Makes these settings, which `send` runs, hold outside a transaction too. Gives the function
+   * that ends them.
+   */
+  hold(
+    connection: Session,
+    settings: readonly StatementText[],
+    send: (tx: Session) => Promise<unknown>,
+  ): Promise<() => Promise<void>>
 }
 
 /** What differs between engines when migrations are run. */

@@ -111,7 +111,7 @@ export class RecordedCalls {
     const sendAlone = (): Promise<unknown> => send(connection)
     if (engine.localSettings?.isLocal(statement)) {
       // The module was written as one transaction, so the setting lasts until its end.
-      await engine.localSettings.hold(connection, [statement])
+      await engine.localSettings.hold(connection, [statement], send)
     }
     if (!isRecorded({ kind })) return patience.retrying(sendAlone)
     const step = {

@@ -4,7 +4,7 @@ import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import { amend, DbError } from '../../errors.js'
 import type { Half } from '../files/halves.js'
-import { ENGINES } from './engines.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { sendGuarded } from './guarded.js'
 import type { MigrationEngine } from './migration-engine.js'
 import type { HistoryRow } from './history.js'
@@ -31,7 +31,7 @@ export class SqlMigration {
 
   constructor(file: Half, dialect: Engine) {
     this.path = file.path
-    this.#engine = ENGINES[dialect]
+    this.#engine = schemaToolsFor(dialect).run
     this.#statements = readStatements(file, dialect)
   }
 
@@ -84,8 +84,7 @@ export class SqlMigration {
   ): Promise<void> {
     const { turn } = progress
     await progress.inTransaction(stepOf(statements), isLast, async (tx, watch) => {
-      for (const setting of statements[0]?.localSettings ?? [])
-        await this.#send(tx, setting, progress)
+      await this.#sendAll(tx, statements[0]?.localSettings ?? [], progress)
       for (const statement of statements) {
         await watch?.before?.(tx, statement)
         await this.#send(tx, statement, progress).catch((error: unknown) => {
@@ -110,18 +109,32 @@ export class SqlMigration {
       )
     const settings = statement.kind === 'setting' ? [] : statement.localSettings
     const release =
-      settings.length > 0 ? await this.#engine.localSettings?.hold(connection, settings) : undefined
+      settings.length > 0
+        ? await this.#engine.localSettings?.hold(connection, settings, (tx) =>
+            this.#sendAll(tx, settings, progress),
+          )
+        : undefined
     if (!isRecorded(statement)) await patience.retrying(send)
     else await progress.alone(stepOf([statement]), statement, statement.kind !== 'alone', send)
     // After a failure the whole session is reset.
     await release?.()
   }
 
+  async #sendAll(
+    session: Session,
+    statements: readonly ScriptStatement[],
+    progress: Progress,
+  ): Promise<void> {
+    for (const statement of statements) await this.#send(session, statement, progress)
+  }
+
   async #send(session: Session, statement: ScriptStatement, { turn }: Progress): Promise<unknown> {
     const { sql, line, copyData } = statement
     const { limits } = turn.patience
     try {
-      if (copyData === undefined) return await session.execute(verbatim(sql), {}, limits)
+      // As arrays, since the columns of a SELECT such as a dump's may share a name.
+      const options = { ...limits, rowMode: 'array' } as const
+      if (copyData === undefined) return await session.execute(verbatim(sql), {}, options)
       return await session.copyFrom(verbatim(sql), copyData, limits)
     } catch (error) {
       if (!(error instanceof DbError)) throw error

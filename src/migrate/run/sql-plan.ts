@@ -5,7 +5,7 @@ import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
 import type { Half } from '../files/halves.js'
 import { refusal } from '../../schema/refusal.js'
-import { ENGINES } from './engines.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import type { Guarded } from './guarded.js'
 import { HISTORY_TABLE } from './history.js'
 import type { StatementKind } from './migration-engine.js'
@@ -39,7 +39,7 @@ export function readStatements(
   { path, text, commitsEach }: Half,
   dialect: Engine,
 ): FileStatement[] {
-  const engine = ENGINES[dialect]
+  const engine = schemaToolsFor(dialect).run
   const statements: FileStatement[] = []
   let openedAt: number | undefined
   let isAfterBound = false

@@ -1,6 +1,6 @@
 import type { Connector, Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
-import { ENGINES } from './engines.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import type { MigrationEngine, RunnerSession } from './migration-engine.js'
 import { History, type HistoryRow } from './history.js'
 import { isLockConflict, type Patience } from './patience.js'
@@ -40,7 +40,7 @@ export class Turn {
   ) {
     this.connection = connection
     this.dialect = dialect
-    this.engine = ENGINES[dialect]
+    this.engine = schemaToolsFor(dialect).run
     this.patience = patience
     this.history = history
     this.rows = rows

@@ -7,25 +7,27 @@ import { amend, DbError } from '../../errors.js'
 import { refusal } from '../../schema/refusal.js'
 import { ignore } from '../../timing.js'
 import { applyPending } from '../commands/migrate.js'
-import { DEFAULT_DIR, readMigrations } from '../files/migration-files.js'
+import { DEFAULT_DIR, readMigrations, type Migration } from '../files/migration-files.js'
 import type { FolderOptions } from '../options.js'
-import { ENGINES } from '../run/engines.js'
+import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { SCRATCH_MARK } from '../run/history.js'
 import type { MigrationEngine } from '../run/migration-engine.js'
 
 const NO_LIMIT = { timeoutMs: 0 }
 
 /**
- * Runs every migration of the folder in `scratch`, lends it to `work`, and then empties it again.
+ * Runs the migrations of the folder, or else `files`, in `scratch`, lends that to `work`, and then
+ * empties it again.
+ *
  * A folder that does not exist has no migrations. Throws `MIGRATION_REFUSED`, having changed
  * nothing, unless the database is empty or still has the mark of a call that was cut short.
  */
 export async function withScratch<T>(
   scratch: Connector,
-  { dir = DEFAULT_DIR }: FolderOptions,
+  { dir = DEFAULT_DIR, files: chosen }: FolderOptions & { readonly files?: readonly Migration[] },
   work: (db: Connector) => Promise<T>,
 ): Promise<T> {
-  const files = existsSync(dir) ? await readMigrations(dir) : []
+  const files = chosen ?? (existsSync(dir) ? await readMigrations(dir) : [])
   const claim = await Claim.take(scratch)
   let result: T
   try {
@@ -58,13 +60,13 @@ class Claim {
 
   private constructor(db: Connector, schema: string) {
     this.#db = db
-    this.#engine = ENGINES[db.dialect]
+    this.#engine = schemaToolsFor(db.dialect).run
     this.#schema = schema
     this.#mark = `${dialectFor(db.dialect).quote(schema)}.${SCRATCH_MARK}`
   }
 
   static async take(db: Connector): Promise<Claim> {
-    const engine = ENGINES[db.dialect]
+    const engine = schemaToolsFor(db.dialect).run
     const { schema, exists } = await engine.findTable(db, SCRATCH_MARK)
     const claim = new Claim(db, schema)
     if (!exists) {

@@ -61,12 +61,12 @@ function localNames({ sql, head, tokens }: StatementText): string[] {
 export const localSettings: LocalSettings = {
   isLocal: (statement) => localNames(statement).length > 0,
 
-  async hold(connection, settings) {
+  async hold(connection, settings, send) {
     const names = [...new Set(settings.flatMap(localNames))]
     const before = await read(connection, names)
     // The server knows best what the statements mean, so they are run and their effect is read.
     const wanted = await connection.transaction(async (tx) => {
-      for (const { sql } of settings) await tx.execute(verbatim(sql))
+      await send(tx)
       return read(tx, names)
     })
     await write(connection, wanted)
