@@ -8,7 +8,7 @@ import { findCycles, folderGraph } from './imports/cycles.js'
 const SOURCE = process.argv[2] ?? path.join(import.meta.dirname, '../src')
 
 /** What any file may import. */
-const BASICS = ['errors.ts', 'copies.ts', 'timing.ts', 'engines/names.ts']
+const BASICS = ['errors.ts', 'copies.ts', 'timing.ts', 'platform.ts', 'engines/names.ts']
 /** The files directly in engines/, which hold the contracts and the registries. */
 const CONTRACTS = /^engines\/[^/]+$/
 const ENGINE_FOLDER = /^engines\/(?!shared\/)[^/]+\//

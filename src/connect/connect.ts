@@ -1,6 +1,7 @@
 import type { Driver } from '../engines/driver.js'
 import { loadDriver } from '../engines/registry.js'
 import { DbError } from '../errors.js'
+import { isWorkerd } from '../platform.js'
 import type { PooledConnection } from '../pool/pooled-connection.js'
 import { Pool } from '../pool/pool.js'
 import { ignore, LONGEST_TIMER_MS } from '../timing.js'
@@ -11,6 +12,7 @@ import { resolveConfig } from './config/config.js'
 import { OpenConnector, runInScope } from './session/connector.js'
 import { Observer } from './observe/observer.js'
 import type { ConnectOptions, ConnectTarget } from './api/options.js'
+import { RequestBoundContext } from './request-bound-context.js'
 import { stamp } from './run/rows.js'
 import type { Runtime } from './run/runtime.js'
 import type { Connector } from './api/session.js'
@@ -27,7 +29,7 @@ import type { Connector } from './api/session.js'
 export async function connect(target: ConnectTarget, options?: ConnectOptions): Promise<Connector> {
   const config = resolveConfig(target, options)
   const { onConnect, timeoutMs, pipeline, warn } = config
-  const context = new AmbientContext(config.ambient)
+  const context = new (isWorkerd() ? RequestBoundContext : AmbientContext)(config.ambient)
   const isFinishing = (): boolean => context.isFinishing
   const observer = new Observer(config)
   const driver = await loadDriver(config.source, config.driver)

@@ -2,8 +2,10 @@ import { readFileSync } from 'node:fs'
 import { isIP } from 'node:net'
 import { checkServerIdentity, type ConnectionOptions } from 'node:tls'
 import { DbError, messageOf } from '../../errors.js'
+import { isWorkerd } from '../../platform.js'
 import type { Address, Location, SslOptions } from '../driver.js'
 import { readTlsParameters, type TlsMode, type TlsParameters } from './tls-parameters.js'
+import { refuseWhatWorkerdIgnores } from './tls-workerd.js'
 
 /**
  * What to attempt on one address. With `'prefer'` a server that offers no TLS is used without it;
@@ -42,6 +44,17 @@ export function planTls(
 
   const credentials = readCredentials(url, given)
   const verification = chooseVerification(mode, url, ssl, credentials.ca !== undefined)
+  const attemptMode = mode === 'prefer' ? 'prefer' : 'required'
+  if (isWorkerd()) {
+    const { minVersion, maxVersion } = url
+    refuseWhatWorkerdIgnores({
+      ...credentials,
+      servername: given.servername,
+      minVersion,
+      maxVersion,
+    })
+    return () => ({ mode: attemptMode, options: {} })
+  }
   return ({ host }) => {
     const isSocket = host.startsWith('/')
     // PostgreSQL has no TLS on a Unix socket, so its own clients ignore the mode there.
@@ -57,7 +70,7 @@ export function planTls(
       checkServerIdentity: (_, certificate) =>
         verification === 'host' ? checkServerIdentity(name, certificate) : undefined,
     }
-    return { mode: mode === 'prefer' ? 'prefer' : 'required', options }
+    return { mode: attemptMode, options }
   }
 }
 

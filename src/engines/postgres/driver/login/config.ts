@@ -1,4 +1,5 @@
 import { DbError } from '../../../../errors.js'
+import { isWorkerd } from '../../../../platform.js'
 import type { DriverSettings, Location } from '../../../driver.js'
 import { isTlsParameter } from '../../../shared/tls-parameters.js'
 import { quoteName } from '../protocol/quote.js'
@@ -105,12 +106,23 @@ export function readConfig(location: Location, settings: DriverSettings): Postgr
     hosts: readHosts(location),
     role: choose('target_session_attrs', ROLES),
     shuffleHosts: choose('load_balance_hosts', ['disable', 'random']) === 'random',
-    channelBinding: choose('channel_binding', ['disable', 'prefer', 'require']),
+    channelBinding: usable(choose('channel_binding', ['disable', 'prefer', 'require'])),
     keepAliveMs: choose('keepalives', ['1', '0']) === '1' ? 1000 * keepAliveSeconds : undefined,
     directTls: choose('sslnegotiation', ['postgres', 'direct']) === 'direct',
     startup,
     localSettings: settings.prepare ? new Map() : named,
   }
+}
+
+/** Channel binding needs the server's certificate, which Cloudflare Workers do not show. */
+function usable(binding: PostgresConfig['channelBinding']): PostgresConfig['channelBinding'] {
+  if (!isWorkerd()) return binding
+  if (binding !== 'require') return 'disable'
+  throw new DbError(
+    'BAD_CONFIG',
+    'Cloudflare Workers cannot do channel binding. Write sslmode=verify-full in place of ' +
+      'channel_binding=require.',
+  )
 }
 
 function warnOfUnknown(parameters: Location['parameters'], { warn }: DriverSettings): void {
