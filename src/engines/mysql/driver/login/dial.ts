@@ -2,6 +2,7 @@ import mysql, { type Connection, type ConnectionOptions } from 'mysql2'
 import { once } from 'node:events'
 import { connect, isIP, type Socket } from 'node:net'
 import type { ConnectionOptions as TlsOptions } from 'node:tls'
+import { isWorkerd } from '../../../../platform.js'
 import type { Address } from '../../../driver.js'
 import type { TlsAttempt } from '../../../shared/tls.js'
 import { Channel } from '../protocol/channel.js'
@@ -17,6 +18,7 @@ import {
   MARIADB_BULK,
   tapPackets,
 } from '../protocol/internals.js'
+import { usePlatformTls } from './platform-tls.js'
 
 /** The port of an address that names none. */
 export const DEFAULT_PORT = 3306
@@ -73,7 +75,8 @@ export async function logIn(
     connection.on('error', reject).once('connect', resolve)
   })
   if (offers.bulk) askForBulk(connection)
-  if (ssl?.rejectUnauthorized) verifyName(connection, ssl, host)
+  if (isWorkerd()) usePlatformTls(connection)
+  else if (ssl?.rejectUnauthorized) verifyName(connection, ssl, host)
   socket.resume()
   await Promise.race([connected, closed])
   return { connection, version: greeting.toString('latin1', 5, greeting.indexOf(0, 5)) }
