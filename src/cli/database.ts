@@ -2,20 +2,26 @@ import { existsSync, statSync } from 'node:fs'
 import { connect } from '../connect/connect.js'
 import type { Connector } from '../connect/api/session.js'
 import { parseUrl } from '../connect/config/url.js'
-import type { DbWarning } from '../errors.js'
+import type { Location } from '../engines/driver.js'
+import { DbError, type DbWarning } from '../errors.js'
 import { readEnvValue } from './env-file.js'
 import { wrongCall, type Flags } from './usage.js'
 
 /**
- * What a command does to a SQLite file. `'read or empty'` takes a file that does not exist yet for
+ * What a command does to a database that is a file. `'read or empty'` takes a file that does not exist yet for
  * an empty database, and `'write'` refuses it.
  */
 export type Access = 'read' | 'read or empty' | 'write' | 'create'
 
+/** By URL scheme: how to open a file that must exist, and that is changed only if `writes`. */
+export type ExistingFileUrls = Readonly<
+  Record<string, (location: Location, writes: boolean) => string>
+>
+
 const KEY = 'DATABASE_URL'
 
 /** The URL from `--url`, `--env-file`, the environment or `.env`, in that order. There is no default. */
-export async function findUrl({ url: given, 'env-file': envFile }: Flags): Promise<string> {
+async function findUrl({ url: given, 'env-file': envFile }: Flags): Promise<string> {
   if (given !== undefined) return given
   if (envFile !== undefined) {
     if (!isFile(envFile)) throw wrongCall(`--env-file names ${envFile}, which is not a file.`)
@@ -37,25 +43,68 @@ function isFile(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() === false
 }
 
-/** Opens the database, with no time limit on statements. */
-export function openDatabase(
-  url: string,
-  access: Access,
-  onWarning: (warning: DbWarning) => void,
-): Promise<Connector> {
-  return connect(withAccess(url, access), { timeoutMs: 0, onWarning })
-}
+/** The databases that one command opens. */
+export class Databases {
+  readonly #flags: Flags
+  readonly #existingFileUrls: ExistingFileUrls
+  readonly #onWarning: (warning: DbWarning) => void
+  readonly #opened: Connector[] = []
+  #isEmbedded = false
 
-/** To open a SQLite file in the usual way would create it, and would change its journal mode. */
-function withAccess(url: string, access: Access): string {
-  const { embedded, location } = parseUrl(url)
-  const { database = '' } = location
-  const parameters = new Map(location.parameters)
-  const mode = parameters.get('mode')
-  if (!embedded || access === 'create' || database === ':memory:' || mode === 'memory') return url
-  if (access === 'read or empty' && !existsSync(database)) return 'sqlite::memory:'
-  if (mode !== 'ro') parameters.set('mode', 'rw')
-  if (access !== 'write') parameters.set('journal_mode', 'keep')
-  const query = [...parameters].map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
-  return `sqlite:${encodeURIComponent(database)}?${query.join('&')}`
+  constructor(
+    flags: Flags,
+    existingFileUrls: ExistingFileUrls,
+    onWarning: (warning: DbWarning) => void,
+  ) {
+    this.#flags = flags
+    this.#existingFileUrls = existingFileUrls
+    this.#onWarning = onWarning
+  }
+
+  /** Opens the command's database. */
+  async open(access: Access): Promise<Connector> {
+    const url = await findUrl(this.#flags)
+    const { scheme, embedded, location } = parseUrl(url)
+    const { database = '', parameters } = location
+    this.#isEmbedded = embedded
+    const isInMemory = database === ':memory:' || parameters.get('mode') === 'memory'
+    if (!embedded || isInMemory || access === 'create') return this.#connect(url)
+    const exists = existsSync(database)
+    if (!exists && access === 'read or empty') return this.#connect(`${scheme}::memory:`)
+    const existingFileUrl = this.#existingFileUrls[scheme]
+    if (existingFileUrl) return this.#connect(existingFileUrl(location, access === 'write'))
+    if (exists) return this.#connect(url)
+    throw new DbError('CONNECT_FAILED', `The database ${database} does not exist.`)
+  }
+
+  /**
+   * Opens what `check` or `generate` compares with. Beside `--scratch`, a database is opened only if
+   * a flag names it, so that a DATABASE_URL which happens to be set changes no result.
+   */
+  async openToCompare(access: Access): Promise<{ db?: Connector; scratch?: Connector }> {
+    const { url, scratch, 'env-file': envFile } = this.#flags
+    if (scratch === undefined) return { db: await this.open(access) }
+    const db = (url ?? envFile) === undefined ? undefined : await this.open(access)
+    return { db, scratch: await this.#connect(scratch) }
+  }
+
+  /** A signal for the first Ctrl-C. The server then cancels the statement, so its outcome is known. */
+  interruption(): AbortSignal | undefined {
+    // An embedded engine runs on this thread, where a handler would wait for the statement's end.
+    if (this.#isEmbedded) return undefined
+    const controller = new AbortController()
+    for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => controller.abort())
+    return controller.signal
+  }
+
+  /** Closes all that were opened. */
+  async close(): Promise<void> {
+    await Promise.all(this.#opened.map((db) => db.close()))
+  }
+
+  async #connect(url: string): Promise<Connector> {
+    const db = await connect(url, { timeoutMs: 0, onWarning: this.#onWarning })
+    this.#opened.push(db)
+    return db
+  }
 }

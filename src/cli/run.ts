@@ -1,17 +1,17 @@
 import { DbError, messageOf } from '../errors.js'
 import { withoutPasswords } from '../migrate/run/statement-text.js'
 import { COMMANDS, type Outcome } from './commands.js'
-import { findUrl, openDatabase } from './database.js'
+import { Databases, type ExistingFileUrls } from './database.js'
 import { readArguments } from './usage.js'
 
 const PASSWORD_IN_URL = /(:\/\/[^\s:/@]*:)\S+@/g
 const PASSWORD_PARAMETER = /([?&](?:ssl)?password=)[^\s&]+/gi
 
 /** Runs the command that `args` name, prints its outcome, and gives the exit status. */
-export async function run(args: readonly string[]): Promise<number> {
+export async function run(args: readonly string[], fileUrls: ExistingFileUrls): Promise<number> {
   const json = args.includes('--json')
   try {
-    const { data, text, ok = true } = await outcomeOf(args, json)
+    const { data, text, ok = true } = await outcomeOf(args, json, fileUrls)
     if (json || text) process.stdout.write(`${json ? JSON.stringify(data, null, 2) : text}\n`)
     return ok ? 0 : 1
   } catch (error) {
@@ -23,23 +23,21 @@ export async function run(args: readonly string[]): Promise<number> {
   }
 }
 
-async function outcomeOf(args: readonly string[], json: boolean): Promise<Outcome> {
+async function outcomeOf(
+  args: readonly string[],
+  json: boolean,
+  fileUrls: ExistingFileUrls,
+): Promise<Outcome> {
   const invocation = readArguments(args)
   if ('help' in invocation) return { data: invocation, text: invocation.help }
   const { command, flags, name } = invocation
   const note = (message: string): void => console.error(redact(message))
-  const { access, execute } = await COMMANDS[command]({
-    flags,
-    name,
-    note,
-    report: json ? note : (message) => console.log(message),
-  })
-  const url = await findUrl(flags)
-  const db = await openDatabase(url, access, ({ message }) => note(`Warning: ${message}`))
+  const report = json ? note : (message: string): void => console.log(message)
+  const databases = new Databases(flags, fileUrls, ({ message }) => note(`Warning: ${message}`))
   try {
-    return await execute(db)
+    return await COMMANDS[command]({ flags, name, databases, note, report })
   } finally {
-    await db.close()
+    await databases.close()
   }
 }
 

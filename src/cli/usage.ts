@@ -11,6 +11,7 @@ interface Flag {
 const FLAGS = {
   url: { value: 'URL', help: 'the database. Default: DATABASE_URL, also from a .env file' },
   'env-file': { value: 'FILE', help: 'read DATABASE_URL from this file, in place of .env' },
+  scratch: { value: 'URL', help: 'go by what the migrations build in this empty database' },
   tables: { value: 'FILE', help: 'the module that exports the tables. Default: schema.ts' },
   dir: { value: 'FOLDER', help: 'the folder of migrations. Default: migrations' },
   out: { value: 'FILE', help: 'where to write the declarations. Default: standard output' },

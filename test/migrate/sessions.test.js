@@ -98,6 +98,7 @@ eachEngine(
   "a trigger or routine gets the server's sql_mode, unless the file sets one",
   async (t, engine) => {
     const db = await engine.open()
+    const ours = await db.value('select @@sql_mode')
     const trigger = (name) =>
       `create trigger ${name} before insert on log for each row set new.n = 1`
     const { dir } = folder(t, {
@@ -105,6 +106,8 @@ eachEngine(
         create table seen as select @@sql_mode as mode;
         set sql_mode = 'NO_ZERO_DATE'; ${trigger('chosen')};`,
       '2.js': `export const up = (db) => db.execute('${trigger('scripted')}')`,
+      '3.sql': `set sql_mode = '${ours}'; lock tables log write; drop trigger if exists remade;
+        ${trigger('remade')}; unlock tables;`,
     })
     await migrate(db, { dir })
     const modes = await db.all(`select trigger_name as name, sql_mode as mode
@@ -115,9 +118,10 @@ eachEngine(
       plain: server,
       p: server,
       scripted: server,
+      remade: ours,
       chosen: 'NO_ZERO_DATE',
     })
-    t.equal(await db.value('select mode from seen'), await db.value('select @@sql_mode'))
+    t.equal(await db.value('select mode from seen'), ours)
   },
   { only: ['mysql', 'mariadb'] },
 )

@@ -113,7 +113,8 @@ export class RecordedCalls {
       // The module was written as one transaction, so the setting lasts until its end.
       await engine.localSettings.hold(connection, [statement], send)
     }
-    if (!isRecorded({ kind })) return patience.retrying(sendAlone)
+    if (!isRecorded({ kind }))
+      return patience.retrying(() => progress.turn.aroundStatement(statement, sendAlone))
     const step = {
       identities: [identityOf(statement)],
       label: labelOf(statement.sql),

@@ -8,6 +8,7 @@ import { scriptRules } from './script.js'
 /** These keep the `sql_mode` under which they were made, for every later run. */
 const STORES_MODE =
   /^(CREATE (OR REPLACE )?|ALTER )(DEFINER = .*?)?(AGGREGATE )?(TRIGGER|PROCEDURE|FUNCTION|EVENT|PACKAGE) /
+const SETS_MODE = /^SET (?:.* , )?(?:SESSION |@ @ (?:SESSION \. )?)?SQL_MODE = (['"@])/
 const IS_VIEW = /^\S+ (OR REPLACE )?DEFINER = .*? VIEW /
 
 const FIND_TABLE = `select database() as name, (select count(*) from information_schema.tables
@@ -61,14 +62,17 @@ function family(timeLimit: string): MigrationEngine {
       const name = `sqlkeel_migrations ${sha256(schema).slice(0, 40)}`
       const readMode = (): Promise<string> => connection.value<string>('select @@session.sql_mode')
       const driverMode = await readMode()
+      let isModeSpeltOut = false
       return {
         tryLock: async () =>
           Number(await connection.value('select get_lock(:name, 0)', { name })) === 1,
 
         async aroundStatement({ head }, run) {
+          const [, value] = SETS_MODE.exec(head) ?? []
+          if (value !== undefined) isModeSpeltOut = value !== '@'
           // A mode that the migration has set itself, as a dump does, is the one that it wants.
           const storesMode = STORES_MODE.test(head) && !IS_VIEW.test(head)
-          if (!storesMode || (await readMode()) !== driverMode) return run()
+          if (!storesMode || isModeSpeltOut || (await readMode()) !== driverMode) return run()
           await connection.execute('set session sql_mode = @@global.sql_mode')
           const restore = (): Promise<unknown> =>
             connection.execute(verbatim(`set session sql_mode = '${driverMode}'`))

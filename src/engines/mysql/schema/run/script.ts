@@ -8,6 +8,9 @@ const SETTING =
 const COMPOUND = /^(CALL|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR) /
 const LOCKS_TABLES = /^(UN)?LOCK (TABLES?|INSTANCE) /
 const UNLOCK = 'UNLOCK TABLES'
+/** What `generate` and `ddl` put under a table lock: any of the first, and then one of the second. */
+const PREPARES_CHANGE = /^(SET (SQL_WARNINGS|@ \w+ =)|PREPARE|DROP TRIGGER) /
+const CHANGES_TABLE = /^(ALTER TABLE|EXECUTE|SET STATEMENT|CREATE (DEFINER = .*?)?TRIGGER) /
 /** As phpMyAdmin and MariaDB's dumps write it. The latter save the old value first. */
 const SETS_AUTOCOMMIT =
   /^SET (?:@ OLD_AUTOCOMMIT = @ @ AUTOCOMMIT , )?(?:SESSION |@ @ (?:SESSION \. )?)?AUTOCOMMIT = (?:(0|OFF)|1|ON|@ OLD_AUTOCOMMIT) $/
@@ -17,8 +20,8 @@ const READS_TABLES = /^(INSERT|REPLACE) .*\bSELECT /
 const SETS_VARIABLE = /@([\w$]+)\s*:?=|\binto\s+((?:@[\w$]+\s*,?\s*)+)/gi
 
 /**
- * The history cannot be written under LOCK TABLES. So a lock around tests of the rows and one ALTER
- * TABLE becomes a single step, and the lock with which a dump only speeds up its inserts is left out.
+ * The history cannot be written under LOCK TABLES. So a lock around tests of the rows and one change
+ * of a table becomes a single step, and the lock with which a dump only speeds up its inserts is left out.
  */
 function adapt<T extends StatementText>(written: readonly T[]): Guarded<T>[] {
   const statements = written.map(asTransactionBound)
@@ -33,9 +36,9 @@ function adapt<T extends StatementText>(written: readonly T[]): Guarded<T>[] {
     let change = at + 1
     let loaded = at + 1
     if (starts(at, 'LOCK TABLES')) {
-      while (starts(change, 'SET SQL_WARNINGS')) change++
+      while (PREPARES_CHANGE.test(statements[change]?.head ?? '')) change++
       while (loadsRows(loaded)) loaded++
-      if (starts(change, 'ALTER TABLE') && starts(change + 1, UNLOCK)) {
+      if (CHANGES_TABLE.test(statements[change]?.head ?? '') && starts(change + 1, UNLOCK)) {
         const guard = { before: statements.slice(at, change), after: UNLOCK }
         adapted.push({ ...(statements[change] as T), guard })
         at = change + 1
