@@ -47,6 +47,8 @@ export interface SchemaTools {
   readonly viewsFollowRenames: boolean
   /** A string literal, as it is written, with each carriage return spelt out. */
   escapeCarriageReturns(literal: string): string
+  /** The URL of an empty database that needs no server, and ends with its Connector. */
+  readonly throwawayUrl?: string
   readonly pull: PullRules
   readonly run: MigrationEngine
 }

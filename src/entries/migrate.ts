@@ -6,7 +6,7 @@ registerAllEngines()
 registerAllSchemaTools()
 
 export { baseline, type BaselineOptions } from '../migrate/commands/baseline.js'
-export { check, type CheckResult, type Finding } from '../migrate/check/index.js'
+export { check, type CheckOptions, type CheckResult, type Finding } from '../migrate/check/index.js'
 export type { Tables } from '../schema/compare/declarations.js'
 export { generate, type GenerateOptions, type GenerateResult } from '../migrate/generate/index.js'
 export { migrate, type MigrateResult } from '../migrate/commands/migrate.js'

@@ -29,6 +29,7 @@ export interface Finding {
     | 'procedure'
     | 'trigger'
     | 'policy'
+    | 'migration'
   /** `'unverified'`: it shows no difference, but the server does not show all of it. */
   readonly state: 'missing' | 'undeclared' | 'changed' | 'unverified'
   /** The table's name, after its schema's if that is not the connection's own. */
@@ -46,6 +47,15 @@ export interface Finding {
   readonly message: string
 }
 
+/** How messages speak of the side that the database is compared with. */
+export interface Wording {
+  /** What stands before that side's value. */
+  readonly declared: string
+  /** What is said of something that only the database has. */
+  readonly undeclared: string
+}
+
+const DECLARATIONS: Wording = { declared: 'declared', undeclared: 'is not declared' }
 const NONE = 'none'
 const EXCERPT = 120
 
@@ -230,16 +240,20 @@ function excerpts(declared: string, found: string): string[] {
 }
 
 function changeInWords(
+  wording: Wording,
   aspect: string | undefined,
   [declared, found]: readonly (string | undefined)[],
   doubt: string | undefined,
 ): string {
   const what = aspect === 'notNull' ? 'nullability' : aspect
   const why = doubt ? `. The server could not compare them: ${doubt}` : ''
-  return `differs in its ${what}: declared ${declared}, found ${found}${why}`
+  return `differs in its ${what}: ${wording.declared} ${declared}, found ${found}${why}`
 }
 
-function findingsOfObject(difference: Extract<Difference, { object: 'other' }>): Finding[] {
+function findingsOfObject(
+  difference: Extract<Difference, { object: 'other' }>,
+  wording: Wording,
+): Finding[] {
   const { state } = difference
   const own = state === 'missing' ? difference.declared : difference.found
   const object = own.definition.kind
@@ -248,19 +262,19 @@ function findingsOfObject(difference: Extract<Difference, { object: 'other' }>):
   const subject = words(object, name + (own.signature ?? ''), table && `of ${table}`)
   const common = { object, state, table, name }
   if (state !== 'changed') {
-    const message = `${subject} is ${state === 'missing' ? 'missing' : 'not declared'}`
+    const message = `${subject} ${state === 'missing' ? 'is missing' : wording.undeclared}`
     return [finding({ ...common, message })]
   }
   return difference.aspects.map((aspect) => {
     const [declared, found] = [showField(difference.declared, aspect), showField(own, aspect)]
-    const message = `${subject} ${changeInWords(aspect, excerpts(declared, found), difference.doubt)}`
+    const message = `${subject} ${changeInWords(wording, aspect, excerpts(declared, found), difference.doubt)}`
     return finding({ ...common, aspect, declared, found, message })
   })
 }
 
 /** A difference in words: one finding, or one for each aspect that changed. */
-export function findingsOf(difference: Difference): Finding[] {
-  if (difference.object === 'other') return findingsOfObject(difference)
+export function findingsOf(difference: Difference, wording = DECLARATIONS): Finding[] {
+  if (difference.object === 'other') return findingsOfObject(difference, wording)
   const { object, state } = difference
   const wanted = 'declared' in difference ? difference.declared : undefined
   const actual = 'found' in difference ? difference.found : undefined
@@ -285,10 +299,11 @@ export function findingsOf(difference: Difference): Finding[] {
     const detail =
       object === 'table'
         ? ''
-        : `: ${state === 'missing' ? 'declared' : 'found'} ${declared ?? found}`
-    let problem = state === 'missing' ? `is missing${detail}` : `is not declared${detail}`
+        : `: ${state === 'missing' ? wording.declared : 'found'} ${declared ?? found}`
+    let problem = state === 'missing' ? `is missing${detail}` : wording.undeclared + detail
     if (breaksInserts(difference)) problem += ' with no default, so every insert would fail'
-    if (state === 'changed') problem = changeInWords(aspect, [declared, found], difference.doubt)
+    if (state === 'changed')
+      problem = changeInWords(wording, aspect, [declared, found], difference.doubt)
     return finding({
       object,
       state,

@@ -4,7 +4,6 @@ import type {
   ForeignKeyDescription,
   IndexDescription,
   IndexKeyDescription,
-  StorageParameters,
   TableDescription,
 } from '../model/description.js'
 import type { Context } from './context.js'
@@ -57,16 +56,6 @@ function sameFlags<Part>(a: Part, b: Part, ...flags: readonly (keyof Part)[]): b
   return flags.every((flag) => Boolean(a[flag]) === Boolean(b[flag]))
 }
 
-/** Whether each declared parameter is set so. Those that are not declared are the administrator's. */
-export function hasParameters(
-  declared: StorageParameters = {},
-  found: StorageParameters = {},
-): boolean {
-  const plain = (value = ''): string =>
-    value.toLowerCase().replace(/^on$/, 'true').replace(/^off$/, 'false')
-  return Object.entries(declared).every(([key, value]) => plain(value) === plain(found[key]))
-}
-
 async function sameKey(
   context: Context,
   [declared, found]: readonly [IndexKeyDescription, IndexKeyDescription | undefined],
@@ -113,7 +102,7 @@ async function sameIndex(
     method(declared) === method(found) &&
     sameFlags(declared, found, 'unique', 'nullsNotDistinct', 'deferrable', 'deferred', 'invalid') &&
     context.sameNames(declared.include, found.include) &&
-    hasParameters(declared.with, found.with)
+    context.sameParameters(declared.with, found.with)
   if (!isAlike) return false
   const scope = context.scopeOf(table)
   const keys = await every(declared.keys, (key, at) =>

@@ -3,7 +3,12 @@ import { dialectFor } from '../../builder/dialects/index.js'
 import type { LexicalRules } from '../../sql/rules.js'
 import type { CompareRules } from './rules.js'
 import { nameKey } from '../model/description.js'
-import type { Catalog, ObjectName, TableDescription } from '../model/description.js'
+import type {
+  Catalog,
+  ObjectName,
+  StorageParameters,
+  TableDescription,
+} from '../model/description.js'
 import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import type { TablePair, Unverified } from './differences.js'
@@ -19,9 +24,11 @@ export class Context {
   readonly session: Session
   readonly same: Equivalence
   readonly unverified: Unverified[] = []
+  readonly #exact: boolean
   readonly #tables: ReadonlyMap<string, TableDescription>
 
-  constructor(session: Session, catalog: Catalog) {
+  constructor(session: Session, catalog: Catalog, exact = false) {
+    this.#exact = exact
     this.catalog = catalog
     this.engine = catalog.engine
     this.rules = schemaToolsFor(catalog.engine).compare
@@ -66,9 +73,23 @@ export class Context {
     return this.rules.plainCollation(a ?? '') === this.rules.plainCollation(b ?? '')
   }
 
-  /** A comment that is not declared may be anything. */
+  /** Whether a setting is the administrator's to choose, for not being declared. */
+  isOpen(declared: unknown): boolean {
+    return declared === undefined && !this.#exact
+  }
+
   sameComment(declared: string | undefined, found = ''): boolean {
-    return declared === undefined || (this.rules.shownComment?.(declared) ?? declared) === found
+    const text = declared ?? ''
+    return this.isOpen(declared) || (this.rules.shownComment?.(text) ?? text) === found
+  }
+
+  /** Whether each storage parameter is set as it is declared. */
+  sameParameters(declared: StorageParameters = {}, found: StorageParameters = {}): boolean {
+    const plain = (value = ''): string =>
+      value.toLowerCase().replace(/^on$/, 'true').replace(/^off$/, 'false')
+    return Object.keys({ ...declared, ...found }).every(
+      (key) => this.isOpen(declared[key]) || plain(declared[key]) === plain(found[key]),
+    )
   }
 
   /** The columns that the expressions of either side may name. */

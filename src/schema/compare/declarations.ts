@@ -24,6 +24,8 @@ export interface Declarations {
   readonly objects: readonly PlacedObject[]
   /** Those of `define.type`. */
   readonly types: readonly NamedType[]
+  /** A comment or a setting that they leave out must be absent, where it could else be anything. */
+  readonly exact?: boolean
 }
 
 const USAGE = 'Pass a list of tables, or a module that exports them'

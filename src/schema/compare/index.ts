@@ -60,7 +60,7 @@ export async function compare(
   const own = new Set(homes.map((name) => (name === catalog.defaultSchema ? undefined : name)))
   return db.transaction(
     async (tx) => {
-      const context = new Context(tx, catalog)
+      const context = new Context(tx, catalog, declarations.exact)
       const differences = [
         ...(await compareTypes(context, declared.types)),
         ...(await compareTables(context, declared)),

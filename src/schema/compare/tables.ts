@@ -1,7 +1,7 @@
 import { itemsOf, textOf, treesOf } from '../../sql/brackets.js'
 import { valueOf } from '../../sql/quoting.js'
 import { compareColumns } from './columns.js'
-import { compareConstraints, compareIndexes, hasParameters } from './constraints.js'
+import { compareConstraints, compareIndexes } from './constraints.js'
 import type { Context } from './context.js'
 import type { Difference, TableAspect, TablePair } from './differences.js'
 import { unlike, type Verdict } from './equivalence.js'
@@ -53,14 +53,14 @@ async function compareSettings(
   const { declared, found } = table
   const common = {
     comment: context.sameComment(declared.comment, found.comment),
-    with: hasParameters(declared.with, found.with),
+    with: context.sameParameters(declared.with, found.with),
   }
   if (found.kind !== 'table') return { ...common, select: await compareSelect(context, table) }
   return {
     ...common,
     partitionBy: await comparePartitioning(context, table),
     partitionOf: await compareBound(context, table),
-    unlogged: declared.unlogged === undefined || declared.unlogged === found.unlogged,
+    unlogged: context.isOpen(declared.unlogged) || !declared.unlogged === !found.unlogged,
     engine: context.sameName(declared.engine, found.engine),
     collation:
       declared.collation === undefined ||
@@ -83,7 +83,8 @@ export async function compareTable(context: Context, table: TablePair): Promise<
   const isTyped = declared.columns.length > 0
   const isBare = !isTyped && declared.select === undefined && !declared.partitionOf
   const rowSecurity =
-    declared.rowSecurity === undefined || declared.rowSecurity === (found.rowSecurity ?? false)
+    context.isOpen(declared.rowSecurity) ||
+    (declared.rowSecurity ?? false) === (found.rowSecurity ?? false)
   const change = unlike({ ...(!isBare && (await compareSettings(context, table))), rowSecurity })
   const hasIndexes = found.kind === 'table' || declared.kind === 'materialized view'
   return [

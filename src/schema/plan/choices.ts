@@ -19,6 +19,13 @@ export class Choices {
     }
   }
 
+  /** Choices that we made ourselves, so that one that names nothing is no mistake. */
+  static dropping(names: readonly string[]): Choices {
+    const choices = new Choices(names, [], [])
+    choices.of(...names)
+    return choices
+  }
+
   /** `undefined` if the user has not said. A thing may go by several names. */
   of(...names: readonly string[]): 'drop' | 'keep' | undefined {
     for (const name of names) this.#asked.add(name)
