@@ -9,6 +9,7 @@ import fs from 'node:fs'
 import { createRequire } from 'node:module'
 import path from 'node:path'
 import esbuild from 'esbuild'
+import { fewChunks } from './bundle/few-chunks.js'
 import { stateSharer } from './bundle/share-state.js'
 
 const ROOT = path.join(import.meta.dirname, '..')
@@ -121,7 +122,8 @@ const { outputFiles } = await esbuild.build({
   platform: 'node',
   target: 'es2023',
   write: false,
-  plugins: [inlineGenericPool, keepLazyRequires],
+  ignoreAnnotations: true,
+  plugins: [fewChunks, inlineGenericPool, keepLazyRequires],
 })
 const withSharedState = stateSharer(outputFiles.map(({ text }) => text))
 for (const { path: file, text } of outputFiles) {

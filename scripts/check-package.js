@@ -15,7 +15,13 @@ import {
   snapshot,
   tool,
 } from './package/project.js'
-import { checkRuntimes, checkTestRunners, checkTwoCopies } from './package/tools.js'
+import {
+  checkFrameworks,
+  checkOneEngineEntries,
+  checkRuntimes,
+  checkTestRunners,
+  checkTwoCopies,
+} from './package/tools.js'
 
 const COMPILER_FLAGS = ['--strict', '--module', 'nodenext', '--lib', 'es2023']
 const EXPECTED = { duplicate: 'UNIQUE_VIOLATION', rows: [{ name: 'Noether' }] }
@@ -84,6 +90,8 @@ assert.match(
   /insert into "file"/i,
 )
 console.log('ok   sqlkeel/builder runs with nothing of Node')
+await checkOneEngineEntries(project)
+checkFrameworks(project)
 checkTwoCopies(project)
 await checkTestRunners(project)
 await checkRuntimes(project)

@@ -1,12 +1,66 @@
 // Uses the installed package under other people's test runners, runtimes and bundlers.
 import assert from 'node:assert/strict'
+import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
+import { gzipSync } from 'node:zlib'
 import esbuild from 'esbuild'
 import { addProgram, lend, onEachEngine, ROOT, run, tool } from './project.js'
 
 const RULES = ['rules', 'hooks', 'interruptions', 'stream-neighbours']
 const outside = (name) => tool(name, '.ci/tools')
+
+const MINIFIED_BUNDLE = {
+  bundle: true,
+  minify: true,
+  platform: 'node',
+  format: 'esm',
+  // What any ESM bundle needs that holds CommonJS packages, as pg and mysql2 are.
+  banner: {
+    js: `import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);`,
+  },
+}
+const POSTGRES_APP_MAX_KIB = 160
+
+/** Each entry with one engine runs the main job from a bundle that holds nothing of the others. */
+export async function checkOneEngineEntries(project) {
+  const job = fs.readFileSync(path.join(import.meta.dirname, 'programs/main-job.ts'), 'utf8')
+  const marks = { postgres: 'pg_catalog.', mysql: 'ON DUPLICATE KEY', sqlite: 'sqlite_schema' }
+  const sizes = {}
+  for (const entry of Object.keys(marks)) {
+    const contents = job.replace("'sqlkeel'", `'sqlkeel/${entry}'`)
+    const outfile = path.join(project, `${entry}-app.mjs`)
+    const stdin = { contents, loader: 'ts', resolveDir: project }
+    await esbuild.build({ ...MINIFIED_BUNDLE, stdin, outfile, logLevel: 'error' })
+    const code = fs.readFileSync(outfile, 'utf8')
+    const held = Object.keys(marks).filter((name) => RegExp(marks[name], 'i').test(code))
+    assert.deepEqual(held, [entry])
+    sizes[entry] = Math.ceil(gzipSync(code).length / 1024)
+  }
+  assert(sizes.postgres <= POSTGRES_APP_MAX_KIB, `A PostgreSQL app is ${sizes.postgres} KiB.`)
+  await onEachEngine((engine, env) => {
+    const own = engine === 'mariadb' ? 'mysql' : engine
+    assert.match(run(project, ['node', `${own}-app.mjs`], env), /Noether/)
+    const other = own === 'sqlite' ? 'postgres' : 'sqlite'
+    assert.throws(() => run(project, ['node', `${other}-app.mjs`], env), RegExp(`'sqlkeel/${own}'`))
+    console.log(`ok   sqlkeel/${own} alone on ${engine}: ${sizes[own]} KiB minified and gzipped`)
+  })
+}
+
+/** Next.js and Cloudflare Workers. Each starts the servers that it needs. */
+export function checkFrameworks(project) {
+  const script = (name) => path.join(import.meta.dirname, name)
+  // Where it can, Next.js gets a network of its own, so that nothing of it can call home.
+  const isolate = ['unshare', '--net', 'sh', '-c', 'ip link set lo up && exec "$@"', '-']
+  const canIsolate = spawnSync(isolate[0], [...isolate.slice(1), 'true']).status === 0
+  const next = [...(canIsolate ? isolate : []), 'node', script('next.js'), project]
+  process.stdout.write(run(project, next))
+
+  const hasNewNode = Number.parseInt(process.versions.node) >= 22
+  const newNode = hasNewNode ? process.execPath : process.env.SQLKEEL_TEST_NEW_NODE
+  if (newNode) process.stdout.write(run(project, [newNode, script('workers.js'), project]))
+  else console.log('SKIPPED Cloudflare Workers. Set SQLKEEL_TEST_NEW_NODE to a Node 22 or later.')
+}
 
 /** Jest and Vitest, with their default settings and their fake timers. */
 export async function checkTestRunners(project) {
@@ -61,16 +115,9 @@ export async function checkRuntimes(project) {
     absWorkingDir: project,
     entryPoints: ['test/rules.js'],
     outfile: 'bundle.mjs',
-    bundle: true,
-    minify: true,
-    platform: 'node',
-    format: 'esm',
+    ...MINIFIED_BUNDLE,
     // The tests' own comparer, which requires a package that it does not depend on.
     external: ['tcompare'],
-    // What any ESM bundle needs that holds CommonJS packages, as pg and mysql2 are.
-    banner: {
-      js: `import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);`,
-    },
   })
   const commands = {
     Bun: [outside('bun'), '--no-install', 'test/rules.js'],
