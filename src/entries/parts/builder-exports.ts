@@ -1,6 +1,7 @@
 // What every entry but the tools' exports. Nothing here needs Node or an engine.
 
 export * from '../../codecs/index.js'
+export * from './schema-exports.js'
 export { DbError, type DbErrorCode } from '../../errors.js'
 export type { Dialect } from '../../builder/dialects/dialect.js'
 export { defineDialect, type DialectName } from '../../builder/dialects/index.js'
