@@ -1,12 +1,11 @@
-import { existsSync } from 'node:fs'
-import { mkdir, writeFile } from 'node:fs/promises'
-import { dirname } from 'node:path'
-import { loadModule } from '../migrate/files/load-module.js'
-import { readText } from '../migrate/files/read-text.js'
 import { baseline, check, generate, migrate, pull, rollback, status } from '../entries/migrate.js'
-import type { PlannedMigration, RunOptions } from '../entries/migrate.js'
+import type { Finding, PlannedMigration, RunOptions } from '../entries/migrate.js'
+import { loadTables } from '../migrate/check/load-tables.js'
+import { writePulled } from '../migrate/commands/pull.js'
 import type { Databases } from './database.js'
 import { wrongCall, type CommandName, type Flags } from './usage.js'
+
+const DEFAULT_TABLES = 'schema.ts'
 
 /** What a command gave: `data` for `--json`, `text` for people. Not `ok` is exit status 1. */
 export interface Outcome {
@@ -32,36 +31,42 @@ export const COMMANDS: Record<CommandName, (call: Call) => Promise<Outcome>> = {
     const result = await pull(await databases.open('read'), { schemas: schema })
     for (const { message } of json ? [] : result.leftOut) note(`Not declared: ${message}`)
     if (out === undefined) return { data: result, text: result.code.trimEnd() }
-    await mkdir(dirname(out), { recursive: true })
-    await writeFile(out, result.code)
+    const { copy } = await writePulled(out, result.code)
+    const kept = copy === undefined ? '' : `\nWhat it held before is in ${copy}`
     const counts = Object.entries(result.counts).map(([what, count]) => `${what}: ${count}`)
     return {
-      data: { ...result, code: undefined, out },
-      text: `Wrote ${out} (${counts.join(', ')})`,
+      data: { ...result, code: undefined, out, copy },
+      text: `Wrote ${out} (${counts.join(', ')})${kept}`,
     }
   },
 
-  async check({ flags, databases }) {
-    const tables = await loadTables(flags)
-    const result = await check(await databases.open('read'), tables)
-    const { ok, differences, notes } = result
+  async check({ flags: { tables: path = DEFAULT_TABLES, dir, strict }, databases }) {
+    const tables = await loadTables(path)
+    const { db, scratch } = await databases.openToCompare('read')
+    const result = await check(db, tables, { dir, strict, scratch })
+    const { ok, differences, notes, drift = [] } = result
+    const fit = `The declarations fit the ${scratch ? 'migrations' : 'database'}.`
     const lines = [
       ...differences.map(({ message }) => message),
       ...notes.map(({ message }) => `Note: ${message}`),
-      ok ? 'The declarations fit the database.' : `${count(differences, 'difference')}.`,
+      ...drift.map(describeDrift),
+      ok ? fit : `${count([...differences, ...drift], 'difference')}.`,
     ]
     return { data: result, text: lines.join('\n'), ok }
   },
 
   async generate({ flags, name, databases }) {
-    const tables = await loadTables(flags)
-    const { dir, rename, drop, keep } = flags
-    const db = await databases.open('read or empty')
-    const result = await generate(db, tables, { name, dir, rename, drop, keep })
+    const { tables: path = DEFAULT_TABLES, dir, rename, drop, keep, down, online, empty } = flags
+    const tables = empty ? [] : await loadTables(path)
+    const { db, scratch } = empty ? {} : await databases.openToCompare('read or empty')
+    const options = { name, dir, rename, drop, keep, down, online, empty, scratch }
+    const result = await generate(db, tables, options)
     const lines = [
       result.path ? `Wrote ${result.path}` : 'Nothing to do.',
+      ...(result.downPath ? [`Wrote ${result.downPath}`] : []),
       ...result.warnings.map((warning) => `Warning: ${warning}`),
       ...result.notes.map((note) => `Note: ${note}`),
+      ...(result.drift ?? []).map(describeDrift),
     ]
     return { data: result, text: lines.join('\n') }
   },
@@ -106,9 +111,8 @@ function count({ length }: readonly unknown[], noun: string): string {
   return `${length} ${noun}${length === 1 ? '' : 's'}`
 }
 
-async function loadTables({ tables: path = 'schema.ts' }: Flags): Promise<object> {
-  if (existsSync(path)) return loadModule(path, await readText(path))
-  throw wrongCall(`There is no ${path}. Name the module that exports your tables with --tables.`)
+function describeDrift({ message }: Finding): string {
+  return `Drift: ${message}`
 }
 
 function runOptions({ flags, report }: Call): RunOptions {

@@ -12,13 +12,20 @@ const FLAGS = {
   url: { value: 'URL', help: 'the database. Default: DATABASE_URL, also from a .env file' },
   'env-file': { value: 'FILE', help: 'read DATABASE_URL from this file, in place of .env' },
   scratch: { value: 'URL', help: 'go by what the migrations build in this empty database' },
-  tables: { value: 'FILE', help: 'the module that exports the tables. Default: schema.ts' },
+  tables: {
+    value: 'PATH',
+    help: 'a module, folder or glob that exports the tables. Default: schema.ts',
+  },
   dir: { value: 'FOLDER', help: 'the folder of migrations. Default: migrations' },
   out: { value: 'FILE', help: 'where to write the declarations. Default: standard output' },
   schema: { value: 'NAME', multiple: true, help: "a schema to read. Default: the connection's" },
   rename: { value: 'OLD=NEW', multiple: true, help: 'a table, or TABLE.COLUMN, has a new name' },
   drop: { value: 'WHAT', multiple: true, help: 'drop a table, or TABLE.COLUMN, or TABLE.INDEX' },
   keep: { value: 'WHAT', multiple: true, help: 'leave it as it is, though it is not declared' },
+  strict: { help: 'also fail on what the database has and is not declared' },
+  down: { help: 'also write the .down.sql that undoes it' },
+  online: { help: 'build indexes and check constraints while others go on writing' },
+  empty: { help: 'write a file with no statements, to fill by hand' },
   to: { value: 'NAME', help: 'the last migration that the database has. Default: the last of all' },
   'dry-run': { help: 'print the statements, and change nothing' },
   settle: { value: 'HOW', help: 'done or not-done, for a statement in doubt; or restart' },
@@ -34,10 +41,13 @@ const RUN_FLAGS = ['dir', 'dry-run', 'settle', 'lock-wait', 'lock-timeout'] as c
 
 const COMMANDS = {
   pull: { help: 'Write declarations for the tables that exist', flags: ['out', 'schema'] },
-  check: { help: 'Tell whether the declarations fit the database', flags: ['tables'] },
+  check: {
+    help: 'Tell whether the declarations fit the database',
+    flags: ['tables', 'strict', 'scratch', 'dir'],
+  },
   generate: {
     help: 'Write a migration that makes the database fit the declarations',
-    flags: ['tables', 'dir', 'rename', 'drop', 'keep'],
+    flags: ['tables', 'dir', 'scratch', 'rename', 'drop', 'keep', 'down', 'online', 'empty'],
   },
   migrate: { help: 'Run the pending migrations', flags: RUN_FLAGS },
   status: { help: 'List the migrations, and which are applied', flags: ['dir'] },
