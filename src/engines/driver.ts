@@ -296,7 +296,9 @@ export interface Replication {
 /** LISTEN and NOTIFY. A channel's name is data, never SQL. */
 export interface Notifications {
   /** Sets the one receiver of this connection's notifications. */
-  receive(receiver: (channel: string, payload: string) => void): void
+  receive(receiver: (channel: string, payload: string, senderId?: number) => void): void
+  /** Sets, or clears, a further receiver of the server's notices, which come in the driver's own form. */
+  receiveNotices(receiver: ((notice: Error) => void) | undefined): void
   listen(channel: string): Promise<void>
   unlisten(channel: string): Promise<void>
   notify(channel: string, payload: string): Promise<void>

@@ -35,8 +35,8 @@ export interface Origin {
   readonly adopted: boolean
   /** Ends the client or gives it back. Without `intact` it must never be used again. */
   release(intact: boolean): Promise<void>
-  /** Sets the one receiver of notifications. */
-  readonly receive: Notifications['receive']
+  /** Sets who hears what the server says unasked. */
+  readonly receivers: Pick<Notifications, 'receive' | 'receiveNotices'>
 }
 
 /** One session on a PostgreSQL server. */
@@ -74,7 +74,7 @@ export class PostgresConnection implements Connection {
   }
 
   get notifications(): Notifications {
-    return notificationsOf(this.#session, this.#origin.receive)
+    return notificationsOf(this.#session, this.#origin.receivers)
   }
 
   async run(request: Request): Promise<Result> {

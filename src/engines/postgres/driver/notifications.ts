@@ -9,10 +9,10 @@ const MAX_PAYLOAD_BYTES = 7999
 /** LISTEN and NOTIFY on one session. */
 export function notificationsOf(
   session: PgSession,
-  receive: Notifications['receive'],
+  receivers: Pick<Notifications, 'receive' | 'receiveNotices'>,
 ): Notifications {
   return {
-    receive,
+    ...receivers,
     async listen(channel): Promise<void> {
       if (session.facts.pooled && !session.settings.named) {
         const message = 'LISTEN needs a session of its own. Connect past the pooler for it.'

@@ -45,7 +45,10 @@ export async function openConnection(loan: Loan, setup: SharedSetup): Promise<Po
         host: { host: backend.host, port: backend.port },
         adopted: setup.known !== undefined,
         release: (intact) => watcher.release(intact),
-        receive: (receiver) => (watcher.receiver = receiver),
+        receivers: {
+          receive: (receiver) => (watcher.receiver = receiver),
+          receiveNotices: (receiver) => (watcher.noticeReceiver = receiver),
+        },
       },
     )
   } catch (error) {
@@ -59,7 +62,8 @@ class Watcher implements WireListener {
   readonly wire: Wire
   /** `undefined` until the connection is handed to its owner. */
   role: Role | undefined
-  receiver: ((channel: string, payload: string) => void) | undefined
+  receiver: ((channel: string, payload: string, senderId?: number) => void) | undefined
+  noticeReceiver: ((notice: ServerError) => void) | undefined
   readonly #loan: Loan
   readonly #setup: SharedSetup
   #released: Promise<void> | undefined
@@ -102,14 +106,16 @@ class Watcher implements WireListener {
     this.#loan.onRoleLost?.()
   }
 
-  onNotification(channel: string, payload: string): boolean {
+  onNotification(channel: string, payload: string, senderId?: number): boolean {
     const { receiver } = this
-    if (receiver !== undefined) soon(() => receiver(channel, payload))
+    if (receiver !== undefined) soon(() => receiver(channel, payload, senderId))
     return receiver !== undefined
   }
 
   onNotice(notice: ServerError): void {
+    const { noticeReceiver } = this
     soon(() => this.#setup.onNotice(notice))
+    if (noticeReceiver !== undefined) soon(() => noticeReceiver(notice))
   }
 
   onBroken(): void {

@@ -24,6 +24,11 @@ export type EncodeSet = (values: readonly unknown[], into: StoredValue[], rowInd
 /** Makes result rows, using up `rows`. `firstRow` is for errors. Throws `BAD_ROW`. */
 export type DecodeRows = (rows: NativeRow[], firstRow: number) => unknown[]
 
+/** A reader for another library, which takes the values and the last rowid as SQLite gives them. */
+export interface StoredReader extends RowReader {
+  readonly asStored: true
+}
+
 const ROW_CHANGES = new Set(['INSERT', 'UPDATE', 'DELETE', 'REPLACE'])
 const setEncoders = new WeakMap<Statement, EncodeSet>()
 
@@ -132,12 +137,15 @@ export class Prepared {
   }
 
   /** Runs a statement that has no columns, and tells what it did. */
-  change(statement: Statement, values: StoredValue[]): Result {
+  change(statement: Statement, values: StoredValue[], reader?: RowReader): Result {
     if (statement.operation === 'PRAGMA') return this.#runPragma(values)
     const { changes, lastInsertRowid } = this.run(values)
     // After other statements node:sqlite repeats the count of the last change.
     const rowCount = changesRows(statement) ? Number(changes) : 0
     const { columns } = this
+    if (reader && 'asStored' in reader) {
+      return { rows: [], rowCount, insertId: lastInsertRowid, columns }
+    }
     if (rowCount !== 1 || !this.#reportsKey()) return { rows: [], rowCount, columns }
     const { identity } = statement
     const wide = identity ? identity.kind === 'bigint' : this.#settings.int64 === 'bigint'
@@ -178,7 +186,7 @@ export class Prepared {
     const mixesTypes = (): boolean => (mixes ??= this.#isCompound())
     const names = this.columns.map(({ name }) => name)
     const map = reader.mapper(names)
-    const decoders = this.#reportedTypes.map((reported, i) =>
+    const decoders = ('asStored' in reader ? [] : this.#reportedTypes).map((reported, i) =>
       decoderFor(reader.types[i], reported, this.#settings, mixesTypes),
     )
     return (rows, firstRow) => {

@@ -23,7 +23,7 @@ const ERROR = 0xff
 /** Writes commands and reads replies itself, on the packets that mysql2 frames. */
 export class DirectWire implements Wire {
   readonly features: Features
-  readonly #tap: Tap
+  readonly tap: Tap
   readonly #onLost: (cause: unknown) => void
   readonly #replies: Reply[] = []
   #abandoned: Error | undefined
@@ -32,7 +32,7 @@ export class DirectWire implements Wire {
   /** `onLost` hears of a packet that answers no command or cannot be read. */
   constructor(tap: Tap, features: Features, onLost: (cause: unknown) => void) {
     this.features = features
-    this.#tap = tap
+    this.tap = tap
     this.#onLost = onLost
     tap.listen((packet) => {
       try {
@@ -49,7 +49,7 @@ export class DirectWire implements Wire {
 
   gatherWrites(): void {
     if (this.#corked) return
-    const { socket } = this.#tap
+    const { socket } = this.tap
     this.#corked = true
     socket.cork()
     soon(() => {
@@ -59,13 +59,13 @@ export class DirectWire implements Wire {
   }
 
   query(sql: string | Buffer, receiver: Receiver): void {
-    const packet = queryPacket(sql, this.#tap.queryAttributes)
-    this.#send(packet, new ResultReply(receiver, this.#tap, undefined))
+    const packet = queryPacket(sql, this.tap.queryAttributes)
+    this.send(packet, new ResultReply(receiver, this.tap, undefined))
   }
 
   prepare(sql: string): Promise<Prepared> {
     return new Promise((resolve, reject) => {
-      this.#send(textPacket(Command.PREPARE, sql), new PrepareReply(sql, resolve, reject))
+      this.send(textPacket(Command.PREPARE, sql), new PrepareReply(sql, resolve, reject))
     })
   }
 
@@ -73,8 +73,8 @@ export class DirectWire implements Wire {
     const packet =
       bound.to - bound.from > prepared.parameterCount
         ? bulkPacket(prepared.id, bound, prepared.parameterCount)
-        : executePacket(prepared.id, bound, this.#tap.queryAttributes)
-    this.#send(packet, new ResultReply(receiver, this.#tap, prepared))
+        : executePacket(prepared.id, bound, this.tap.queryAttributes)
+    this.send(packet, new ResultReply(receiver, this.tap, prepared))
   }
 
   closeStatement(prepared: Prepared): void {
@@ -83,14 +83,14 @@ export class DirectWire implements Wire {
 
   async reset(): Promise<void> {
     await new Promise((resolve, reject) => {
-      const reply = new ResultReply(ignoringRows(resolve, reject), this.#tap, undefined)
-      this.#send(textPacket(Command.RESET, ''), reply)
+      const reply = new ResultReply(ignoringRows(resolve, reject), this.tap, undefined)
+      this.send(textPacket(Command.RESET, ''), reply)
     })
   }
 
   setPaused(paused: boolean): void {
-    if (paused) this.#tap.socket.pause()
-    else this.#tap.socket.resume()
+    if (paused) this.tap.socket.pause()
+    else this.tap.socket.resume()
   }
 
   abandon(error: Error): void {
@@ -99,10 +99,11 @@ export class DirectWire implements Wire {
   }
 
   detach(): void {
-    this.#tap.release()
+    this.tap.release()
   }
 
-  #send(packet: Buffer, reply: Reply): void {
+  /** Sends a whole command, whose packets then go to `reply`. */
+  send(packet: Buffer, reply: Reply): void {
     if (this.#abandoned !== undefined) {
       reply.fail(this.#abandoned)
       return
@@ -114,7 +115,7 @@ export class DirectWire implements Wire {
   /** While the server has work anyway, it costs nothing to wait for more commands. */
   #write(packet: Buffer): void {
     if (this.#replies.length > 0) this.gatherWrites()
-    this.#tap.socket.write(packet)
+    this.tap.socket.write(packet)
   }
 
   #take(packet: Packet): void {

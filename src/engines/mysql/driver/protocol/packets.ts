@@ -23,7 +23,7 @@ function startPacket(command: number, size: number): Buffer {
 }
 
 /** Fills in the header, splitting a payload that one frame cannot hold. */
-function framed(packet: Buffer): Buffer {
+export function framed(packet: Buffer): Buffer {
   const size = packet.length - HEADER
   if (size < LONGEST_FRAME) {
     packet.writeUInt32LE(size, 0)

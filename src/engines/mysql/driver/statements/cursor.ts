@@ -69,8 +69,11 @@ export class StreamCursor implements Cursor, Receiver {
     const { buffer, byteOffset, length } = part as Uint8Array
     const bytes = Buffer.from(buffer, byteOffset, length)
     const rows: unknown[] = []
+    const { library } = this.#job
     for (let at = 0; at < length; at += PREFIX + bytes.readUInt32LE(at)) {
-      rows.push(this.#decoder?.decode(bytes, at + PREFIX, firstRow + rows.length))
+      const start = at + PREFIX
+      if (library) rows.push(library.decode(bytes, start, start + bytes.readUInt32LE(at)))
+      else rows.push(this.#decoder?.decode(bytes, start, firstRow + rows.length))
     }
     this.#decoder?.release()
     return rows
@@ -88,7 +91,7 @@ export class StreamCursor implements Cursor, Receiver {
   }
 
   columns(columns: readonly Column[], binary: boolean): void {
-    if (++this.#resultSets > 1) return
+    if (++this.#resultSets > 1 || this.#job.library) return
     try {
       this.#decoder = decoderFor(columns, binary, this.#job.reader, this.#runner)
     } catch (error) {

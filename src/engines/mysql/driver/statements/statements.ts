@@ -7,7 +7,7 @@ import { StatementCache } from '../../../shared/statement-cache.js'
 import type { Channel } from '../protocol/channel.js'
 import { Errno, TOO_MANY_PARAMETERS } from '../protocol/errors.js'
 import { adapt, Signature } from './inferred-types.js'
-import type { Job, ValueRules } from './job.js'
+import type { Job, LibraryHost, ValueRules } from './job.js'
 import { fitJsonFor, fitSqlFor } from './older-mysql.js'
 import { payloadBound } from '../protocol/packets.js'
 import { replacePlaceholders } from './placeholders.js'
@@ -41,6 +41,7 @@ export class Statements implements ValueRules {
   readonly #fitSql: ((sql: string) => string) | undefined
   readonly #channel: Channel
   readonly #settings: DriverSettings
+  readonly #library: LibraryHost
   readonly #open = new Set<Kept>()
   readonly #cache = new StatementCache<Kept>((kept) => {
     this.#open.delete(kept)
@@ -50,6 +51,8 @@ export class Statements implements ValueRules {
   constructor(channel: Channel, settings: DriverSettings, facts: Facts) {
     this.#channel = channel
     this.#settings = settings
+    const isMariadb = facts.engine === 'mariadb'
+    this.#library = { channel, isMariadb, keepsPrepared: settings.prepare, state: undefined }
     this.maxPayload = facts.maxAllowedPacket - 1
     this.infersTypes = facts.engine === 'mysql'
     this.fitJson = fitJsonFor(facts, settings)
@@ -58,6 +61,7 @@ export class Statements implements ValueRules {
 
   /** Whether `send` would write the job's execution at once. */
   isReady(job: Job): boolean {
+    if (job.library) return job.library.isReady(this.#library, job)
     const kept = this.#find(job)
     return typeof kept !== 'string' && this.#faultOf(job, kept.prepared) === undefined
   }
@@ -67,6 +71,11 @@ export class Statements implements ValueRules {
    * `next` sends follows the execution, with no other command between them.
    */
   send(job: Job, receiver: Receiver, next?: () => void): void {
+    if (job.library) return job.library.send(this.#library, job, receiver, next)
+    const { state } = this.#library
+    if (state?.isActive && !this.#channel.pipelines) {
+      return void state.leave().then(() => this.send(job, receiver, next))
+    }
     const kept = this.#find(job)
     if (typeof kept !== 'string') {
       this.#execute(kept.prepared, job, receiver, next)
@@ -80,6 +89,7 @@ export class Statements implements ValueRules {
 
   /** Closes the job's statement, if it is kept. */
   close(job: Job): void {
+    if (job.library) return this.#library.state?.forget()
     const kept = this.#find(job)
     if (typeof kept !== 'string') this.#cache.delete(kept.key)
   }
@@ -87,6 +97,13 @@ export class Statements implements ValueRules {
   /** Closes every statement that is kept. */
   closeAll(): void {
     for (const { key } of this.#open) this.#cache.delete(key)
+    this.#library.state?.forget()
+  }
+
+  /** Brings our own settings back if another library's are in force. It must precede a reset. */
+  useOwnSettings(): Promise<void> | undefined {
+    const { state } = this.#library
+    return state?.isActive ? state.leave() : undefined
   }
 
   /** The kept statement that can run the job, or else the text to prepare one under. */
@@ -127,6 +144,7 @@ export class Statements implements ValueRules {
   }
 
   #sendAsText(job: Job, receiver: Receiver, next?: () => void): void {
+    void this.useOwnSettings()
     this.#channel.wire.query(job.traits.hasRawBytes ? encodeScript(job.sql) : job.sql, receiver)
     next?.()
   }
@@ -191,6 +209,7 @@ export class Statements implements ValueRules {
 
   async #prepare(given: string): Promise<Prepared> {
     const sql = this.#fitSql?.(given) ?? given
+    void this.useOwnSettings()
     try {
       return await this.#channel.wire.prepare(sql)
     } catch (error) {
@@ -207,6 +226,7 @@ export class Statements implements ValueRules {
       receiver.fail(fault)
       return
     }
+    void this.useOwnSettings()
     this.#channel.wire.execute(prepared, job.bound, receiver)
     next?.()
   }

@@ -1,0 +1,50 @@
+import { type Dialect, MysqlDialect, PostgresDialect, SqliteAdapter, SqliteDialect } from 'kysely'
+import { routerSource } from '../compat/hand-over.js'
+import { KyselyDriver, type KyselyEngine } from '../compat/kysely-driver.js'
+import type { Session } from '../connect/api/session.js'
+import { mysqlForKysely } from '../engines/mysql/compat/kysely.js'
+import type { Mysql2Options } from '../engines/mysql/compat/mysql2-options.js'
+import { POSTGRES_FOR_KYSELY } from '../engines/postgres/compat/kysely.js'
+import { SQLITE_FOR_KYSELY } from '../engines/sqlite/compat/kysely.js'
+
+/** The options of {@link kyselyDialect}. */
+export interface KyselyDialectOptions {
+  /** On MySQL and MariaDB: the options of the mysql2 pool that this replaces, such as `dateStrings`. */
+  readonly mysql2?: Mysql2Options | undefined
+}
+
+/**
+ * A Kysely dialect that runs on a Connector, or on any other Session, whatever its engine. Values,
+ * rows and errors are those of Kysely's own dialect over `pg`, `mysql2` or `better-sqlite3`.
+ *
+ * @example
+ * ```ts
+ * const kysely = new Kysely({ dialect: kyselyDialect(db) })
+ * ```
+ */
+export function kyselyDialect(session: Session, options?: KyselyDialectOptions): Dialect {
+  const routers = routerSource(session, 'kyselyDialect')
+  // Kysely's own dialect writes the SQL. Only its driver, which would use these settings, is replaced.
+  const unused = {} as never
+  const withDriver = (dialect: Dialect, engine: KyselyEngine): Dialect =>
+    Object.assign(dialect, { createDriver: () => new KyselyDriver(routers, engine) })
+  switch (routers().runtime.primary.server.engine) {
+    case 'postgres':
+      return withDriver(new PostgresDialect(unused), POSTGRES_FOR_KYSELY)
+    case 'sqlite': {
+      const dialect = Object.assign(new SqliteDialect(unused), {
+        createAdapter: pooledSqliteAdapter,
+      })
+      return withDriver(dialect, SQLITE_FOR_KYSELY)
+    }
+    default:
+      return withDriver(new MysqlDialect(unused), mysqlForKysely(options?.mysql2))
+  }
+}
+
+/** Kysely would let one query run at a time, and that one may be waiting for the transaction of the next. */
+function pooledSqliteAdapter(): SqliteAdapter {
+  return Object.defineProperty(new SqliteAdapter(), 'supportsMultipleConnections', { value: true })
+}
+
+export type { Mysql2Options }
