@@ -82,6 +82,11 @@ export class MysqlConnection implements Connection {
     }
   }
 
+  /** The server's number for the session. */
+  get id(): number {
+    return this.#session.facts.connectionId
+  }
+
   get broken(): DbError | undefined {
     return this.#channel.broken
   }
@@ -144,7 +149,8 @@ export class MysqlConnection implements Connection {
     }
   }
 
-  reset(): Promise<boolean> {
+  async reset(): Promise<boolean> {
+    await this.#runner.statements.useOwnSettings()
     this.#runner.forgetKept()
     return this.#session.reset().catch(() => false)
   }
@@ -211,6 +217,11 @@ export class MysqlConnection implements Connection {
     channel.onBroken = ignore
     this.#session.keepProcessAlive(true)
     this.#runner.statements.closeAll()
+    // An adopted pool gets its session back as it was.
+    const switching = this.#runner.statements.useOwnSettings()
+    if (switching && !(await settlesWithin(switching, CANCEL_MS))) {
+      return channel.destroy(connectionLost(undefined, 'it did not answer as it was closed'))
+    }
     await this.#session.close()
   }
 

@@ -32,7 +32,8 @@ export function toPgError(error: unknown, offset = 0): unknown {
 }
 
 /** A notice as `pg` gives it. */
-export function toPgNotice(notice: ServerFields): object {
+export function toPgNotice(said: Error): object {
+  const notice = said as ServerFields
   return { length: notice.length, message: notice.message, name: 'notice', ...copyFields(notice) }
 }
 
