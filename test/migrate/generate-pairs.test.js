@@ -2,30 +2,10 @@ import assert from 'node:assert/strict'
 import { check, generate, migrate } from 'sqlkeel/migrate'
 import { createDatabase } from '../support/databases.js'
 import { eachEngine } from '../support/engines.js'
-import { declare, readerOf, ROWS, schemaPair, valueOf } from './schema-pairs.js'
+import { declare, fill, readerOf, rowOf, ROWS, schemaPair, valueOf } from './schema-pairs.js'
 import { folder } from './support.js'
 
 const [first, last = first] = (process.env.SQLKEEL_TEST_PAIRS ?? '1-6').split('-').map(Number)
-
-const rowOf = (columns, id, n) => ({
-  id,
-  ...Object.fromEntries(columns.map((column) => [`c${column.id}`, valueOf(column, n)])),
-})
-
-/** Keys may form a cycle, so they are not checked meanwhile. */
-async function fill(db, schema, made, idOf) {
-  const deferred = {
-    postgres: 'set session_replication_role = replica',
-    sqlite: 'pragma foreign_keys = off',
-  }
-  await db.withConnection(async (connection) => {
-    await connection.execute(deferred[db.dialect] ?? 'set foreign_key_checks = 0')
-    for (const { id, columns } of schema.tables) {
-      const stored = columns.filter(({ doubles }) => !doubles)
-      await connection.execute(made[id].insert(ROWS.map((n) => rowOf(stored, idOf(schema, n), n))))
-    }
-  })
-}
 
 async function tryPair(db, dir, seed, shown) {
   const { before, after, choices, kept, idOf } = schemaPair(seed)

@@ -230,3 +230,31 @@ export function readerOf(name, column) {
     value: TYPES[column.type].make(column).named(column.name),
   })
 }
+
+/** Row `n` of a table with these columns. */
+export const rowOf = (columns, id, n) => ({
+  id,
+  ...Object.fromEntries(columns.map((column) => [`c${column.id}`, valueOf(column, n)])),
+})
+
+/** Lends a connection on which foreign keys, which may form a cycle, are not checked. */
+export function withoutKeyChecks(db, work) {
+  const settings = {
+    postgres: 'set session_replication_role = replica',
+    sqlite: 'pragma foreign_keys = off',
+  }
+  return db.withConnection(async (connection) => {
+    await connection.execute(settings[db.dialect] ?? 'set foreign_key_checks = 0')
+    await work(connection)
+  })
+}
+
+/** Gives each table its rows. */
+export function fill(db, schema, made, idOf) {
+  return withoutKeyChecks(db, async (connection) => {
+    for (const { id, columns } of schema.tables) {
+      const stored = columns.filter(({ doubles }) => !doubles)
+      await connection.execute(made[id].insert(ROWS.map((n) => rowOf(stored, idOf(schema, n), n))))
+    }
+  })
+}

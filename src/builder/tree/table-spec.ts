@@ -1,7 +1,7 @@
 import type { Expression } from './node.js'
 import type { Query } from './query.js'
 import type { AnyFragment } from './types.js'
-import type { ColumnSpec, Deferred } from '../columns/column-definition.js'
+import type { ColumnSpec, Deferred } from './column-spec.js'
 
 /** One column of a table. An embedded object's fields are columns of their own. */
 export interface TableColumn {

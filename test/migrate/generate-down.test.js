@@ -1,0 +1,86 @@
+import assert from 'node:assert/strict'
+import { check, generate, migrate, pull, rollback } from 'sqlkeel/migrate'
+import { openAnother } from '../catalog/support.js'
+import { eachEngine } from '../support/engines.js'
+import { declare, fill, rowOf, ROWS, schemaPair, withoutKeyChecks } from './schema-pairs.js'
+import { folder } from './support.js'
+
+const [first, last = first] = (process.env.SQLKEEL_TEST_PAIRS ?? '1-2').split('-').map(Number)
+
+async function goDownAndUp({ db, scratch, dir }, seed, shown) {
+  const { before, after, choices, idOf } = schemaPair(seed)
+  const [start, end] = [declare(before), declare(after)]
+  const differences = async (tables, options) =>
+    (await check(db, tables, options)).differences.map(({ message }) => message)
+  await generate(db, start.all, { dir, name: 'start' })
+  await migrate(db, { dir })
+  await fill(db, before, start.made, idOf)
+
+  const step = await generate(undefined, end.all, {
+    dir,
+    name: 'step',
+    scratch,
+    down: true,
+    ...choices,
+  })
+  if (step.sql === undefined) return assert.deepEqual(await differences(end.all), [])
+  Object.assign(shown, { choices, up: step.sql, down: step.downSql })
+  await migrate(db, { dir })
+  const up = (await pull(db)).counts
+
+  const said = step.warnings.filter((warning) => warning.startsWith('The down file'))
+  const stays = (owner, { id }) =>
+    after.tables.find((each) => each.id === owner.id)?.columns.some((column) => column.id === id)
+  const lost = before.tables.flatMap((owner) =>
+    choices.drop.includes(owner.name)
+      ? owner
+      : owner.columns
+          .filter((column) => !column.doubles && !stays(owner, column))
+          .filter(({ name }) => choices.drop.includes(`${owner.name}.${name}`)),
+  )
+  assert.equal(said.length, lost.length > 0 ? 1 : 0, said.join('\n'))
+  for (const { name } of lost) assert.ok(said[0].includes(name))
+  // A column that comes back with no values cannot be NOT NULL, unique or a key while there are rows.
+  const needsValues = lost.some(({ notNull, fallback }) => notNull || fallback)
+  if (needsValues) await empty(db)
+
+  await rollback(db, { dir })
+  assert.deepEqual(await differences(start.all, { strict: true }), [])
+  for (const owner of needsValues ? [] : before.tables.filter((each) => !lost.includes(each))) {
+    const made = start.made[owner.id]
+    const columns = owner.columns.filter((column) => stays(owner, column))
+    const keys = ['id', ...columns.map(({ id }) => `c${id}`)]
+    assert.deepEqual(
+      await db.all(made.select(...keys).orderBy(made.c.id)),
+      ROWS.map((n) => rowOf(columns, idOf(before, n), n)),
+    )
+  }
+  await migrate(db, { dir })
+  assert.deepEqual(await differences(end.all), [])
+  assert.deepEqual((await pull(db)).counts, up)
+
+  async function empty() {
+    await withoutKeyChecks(db, async (connection) => {
+      for (const { id } of after.tables) await connection.execute(end.made[id].delete().allRows())
+    })
+  }
+}
+
+eachEngine(
+  'a random migration goes down to the schema and values that it found, and up again',
+  async (t, engine) => {
+    const scratch = await openAnother(t, engine)
+    for (let seed = first; seed <= last; seed++) {
+      const db = await openAnother(t, engine)
+      const shown = {}
+      try {
+        await goDownAndUp({ db, scratch, dir: folder(t).dir }, seed, shown)
+        t.pass(`pair ${seed}`)
+      } catch (error) {
+        t.fail(`SQLKEEL_TEST_PAIRS=${seed}`, { error: error.message, ...shown })
+      }
+      await db.close()
+    }
+  },
+  { needsSession: true },
+)
