@@ -25,8 +25,6 @@ const LIBRARIES = {
   migrate: 'entries/migrate',
   otel: 'otel/index',
 }
-for (const [name, source] of Object.entries(LIBRARIES))
-  if (!fs.existsSync(path.join(ROOT, `src/${source}.ts`))) delete LIBRARIES[name] // TEMPORARY
 const COMMAND = { cli: 'entries/cli' }
 
 function write(file, text, mode) {

@@ -67,7 +67,7 @@ function objection(file, rule, { target, local, kind }) {
     return "only an entry may import an engine's folder"
   }
   const isIntoDriver = engine && target.startsWith(`${engine}driver/`) && kind === 'static'
-  if (isIntoDriver && !/^engines\/\w+\/(driver|compat)\//.test(file)) {
+  if (isIntoDriver && !/^(engines\/\w+\/(driver|compat)\/|entries\/\w+\.ts)/.test(file)) {
     return 'a driver is reached only through import(), when a URL asks for it'
   }
   const allowed = [

@@ -25,7 +25,7 @@ const POSTGRES_APP_MAX_KIB = 160
 /** Each entry with one engine runs the main job from a bundle that holds nothing of the others. */
 export async function checkOneEngineEntries(project) {
   const job = fs.readFileSync(path.join(import.meta.dirname, 'programs/main-job.ts'), 'utf8')
-  const marks = { postgres: 'pg_catalog.', mysql: 'ON DUPLICATE KEY', sqlite: 'sqlite_schema' }
+  const marks = { postgres: 'pg_catalog.', mysql: 'utf8mb4', sqlite: 'busy_timeout|sqlite_schema' }
   const sizes = {}
   for (const entry of Object.keys(marks)) {
     const contents = job.replace("'sqlkeel'", `'sqlkeel/${entry}'`)

@@ -3,7 +3,7 @@ import { LONGEST_TIMER_MS } from '../../timing.js'
 import type { DriverDefinition, EngineDefinition } from '../engine.js'
 import { postgresSql } from './sql.js'
 
-const server: DriverDefinition = {
+const server: Omit<DriverDefinition, 'load'> = {
   schemes: ['postgres', 'postgresql'],
   embedded: false,
   adopts: {
@@ -20,10 +20,9 @@ const server: DriverDefinition = {
     // As in libpq, zero or less is no limit.
     return Math.min(Math.max(Number(seconds), 0) * 1000, LONGEST_TIMER_MS)
   },
-  load: () => import('./driver/index.js'),
 }
 
-const pglite: DriverDefinition = {
+const pglite: Omit<DriverDefinition, 'load'> = {
   schemes: ['pglite'],
   embedded: true,
   adopts: {
@@ -31,8 +30,19 @@ const pglite: DriverDefinition = {
     recognises: (instance) =>
       typeof Reflect.get(instance, '_runExclusiveTransaction') === 'function',
   },
-  load: () => import('./driver/pglite/index.js'),
 }
 
-/** PostgreSQL, as a server or in this process. */
-export const postgres: EngineDefinition = { sql: postgresSql, drivers: [server, pglite] }
+/**
+ * PostgreSQL, as a server or in this process. The entry says how to load each driver: on demand
+ * where it has other engines too, and at once, which starts sooner and bundles smaller, where not.
+ */
+export function definePostgres(
+  loadServer: DriverDefinition['load'],
+  loadPglite: DriverDefinition['load'],
+): EngineDefinition {
+  const drivers = [
+    { ...server, load: loadServer },
+    { ...pglite, load: loadPglite },
+  ]
+  return { sql: postgresSql, drivers }
+}
