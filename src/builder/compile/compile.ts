@@ -54,9 +54,9 @@ export function compileQuery(
   const outlines = outlinesOf(dialect)
   const known = outlines.find(node)
   if (known) return memoOf(query, { dialect, parts: [known] })!.parts
-  const { parts, reusable } = compileAfresh(node, dialect, params)
+  const { parts, reusable, shapedByValues } = compileAfresh(node, dialect, params)
   if (!reusable) return parts
-  if (parts.length === 1) outlines.keep(node, parts[0] as Compiled)
+  if (parts.length === 1 && !shapedByValues) outlines.keep(node, parts[0] as Compiled)
   memoOf(query, { dialect, parts })
   return parts
 }
@@ -66,7 +66,7 @@ export function compileAfresh(
   node: Node,
   base: Dialect,
   params: object | undefined,
-): { parts: readonly Compiled[]; reusable: boolean } {
+): { parts: readonly Compiled[]; reusable: boolean; shapedByValues?: boolean } {
   const dialect = node.kind === 'inSchema' ? withSchema(base, node.schema) : base
   const query = node.kind === 'inSchema' ? node.query : (node as Root | SchemaNode)
   if (query.kind === 'schema') {
@@ -74,11 +74,13 @@ export function compileAfresh(
   }
   const pool = poolOf(base)
   let reusable = true
+  let shapedByValues = false
   const parts = rootsOf(query, dialect).map((root) => {
     const w = new Renderer(dialect, params)
     const statement = needsSteps(w, root) ? compileSteps(w, root, pool) : compileOne(w, root, pool)
     reusable &&= !w.readsParams
+    shapedByValues ||= w.shapedByValues
     return { statement, values: w.values }
   })
-  return { parts, reusable }
+  return { parts, reusable, shapedByValues }
 }

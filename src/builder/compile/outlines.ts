@@ -9,6 +9,7 @@ import type {
   InsertNode,
   JoinNode,
   JunctionNode,
+  LiteralNode,
   Lock,
   Node,
   OperatorNode,
@@ -238,7 +239,7 @@ export class Outlines {
     return at
   }
 
-  // Each kind starts with a token of its own sort: a node, null, a string or a boolean.
+  // Each kind starts with a token of its own sort: a node, null, a number, a string or a boolean.
   #expression(at: Branch, node: Expression | undefined): Branch {
     if (--this.#room < 0) return at
     if (node === undefined) return this.#step(at, node)
@@ -247,6 +248,8 @@ export class Outlines {
         return this.#step(at, node)
       case 'bound':
         return this.#value(at, node)
+      case 'literal':
+        return this.#literal(at, node)
       case 'operator':
         return this.#operator(at, node)
       case 'and':
@@ -264,6 +267,11 @@ export class Outlines {
     this.#bound.push(node)
     at = this.#step(this.#step(at, null), node.type)
     return this.#step(this.#step(at, node.param), node.column)
+  }
+
+  #literal(at: Branch, { type, value }: Handling<LiteralNode, 'kind' | 'type' | 'value'>): Branch {
+    if (typeof value === 'object') return this.#giveUp(at)
+    return this.#step(this.#step(this.#step(at, -1), type), value)
   }
 
   #operator(

@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { StoredForm } from '../../codecs/stored-timestamp.js'
 import type { AggregateNode, BoundNode, OperatorNode } from '../tree/node.js'
+import type { Indexing } from './indexing.js'
 import type { Operator } from '../tree/operator.js'
 import type { LexicalRules } from '../../sql/rules.js'
 
@@ -26,6 +27,8 @@ export type Feature =
   | 'defaultInValues'
   | 'distinctOn'
   | 'fullJoin'
+  // A prepared statement may keep one plan for all values.
+  | 'genericPlans'
   | 'groupByPosition'
   // A computed term of the GROUP BY is recognised inside a larger expression.
   | 'groupsInExpressions'
@@ -159,6 +162,8 @@ export interface Dialect {
   readonly forms: Readonly<Record<Operator, Form>>
   /** @internal Forms that take the place of `forms` in SQL that a table or index stores. */
   readonly storedForms?: Readonly<Partial<Record<Operator, Form>>>
+  /** @internal */
+  readonly indexing?: Indexing
   /** @internal A condition is not a value, nor the reverse, so each needs converting. */
   readonly predicatesOnly?: boolean
   /** @internal */

@@ -196,6 +196,10 @@ const FORMS: Dialect['forms'] = {
   cardinality: null,
   field: null,
   custom: ({ detail }) => `{0} ${detail} {1}`,
+  template: ({ detail }) => `${detail}`,
+  indexed: '{0}',
+  sharing: '({0})',
+  quantified: null,
 }
 
 /** Text between single quotes, for an engine in which a backslash is no escape. */

@@ -16,7 +16,7 @@ import type {
   Part,
   Shifted,
 } from './expr-types.js'
-import { jsonPath, jsonRemove, jsonSet } from './json-paths.js'
+import { hasKey, jsonPath, jsonRemove, jsonSet, jsonText } from './json-paths.js'
 import type { JsonAt, JsonPath, PathInto } from './json-paths.js'
 import { badQuery, operand, operation, order, sortable } from '../nodes/constructors.js'
 import {
@@ -327,7 +327,7 @@ export class Expr<
 
   /** The JSON string, number or boolean at `path`, as text; null for JSON null. */
   jsonText(...path: readonly (string | number)[]): Expr<string | null, Params, never> {
-    return expr(operation('jsonText', TYPES.text, [jsonPath(treeOf(this), path)]))
+    return expr(jsonText(treeOf(this), path))
   }
 
   /** The keys of this JSON object, sorted; null for any other JSON. */
@@ -337,7 +337,7 @@ export class Expr<
 
   /** Whether this JSON is an object with `key`, even one that holds null. */
   hasKey(key: string): Expr<boolean, Params, never> {
-    return expr(operation('isNotNull', TYPES.boolean, [jsonPath(treeOf(this), [key])]))
+    return expr(hasKey(treeOf(this), key))
   }
 
   /** Whether this JSON, array or range holds all of `other`. */

@@ -1,7 +1,7 @@
 import { baseOf } from '../../codecs/column-type.js'
 import type { Expression } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
-import { badQuery, bound, operand, operation } from '../nodes/constructors.js'
+import { badQuery, bound, literal, operand, operation } from '../nodes/constructors.js'
 import { caseNode } from '../nodes/operations.js'
 import { standardForm } from '../nodes/standard-form.js'
 import { numberClass, TYPES } from '../nodes/value-types.js'
@@ -61,12 +61,41 @@ function stepValue(step: string | number): Expression {
   return bound(step, typeof step === 'string' ? TYPES.text : TYPES.count)
 }
 
-/** One step into JSON for each key or index. */
+/** Whether a step is of the kind that programs name, and so that an index may be made on. */
+function isName(step: string | number): boolean {
+  return typeof step === 'string' ? /^[a-z_]\w{0,62}$/i.test(step) : step < 100
+}
+
+/** A key, an index, or a key that starts with a minus sign, which not every engine can read in a path. */
+function kindOf(step: string | number): 'k' | 'i' | 'm' {
+  return typeof step !== 'string' ? 'i' : step.startsWith('-') ? 'm' : 'k'
+}
+
+/** One step into JSON for each key or index. A planner finds an index only if it sees the steps. */
 export function jsonPath(node: Expression, path: JsonPath): Expression {
   return path.reduce((parent, step) => {
-    const args = [parent, stepValue(step), pathText([step])]
-    return operation(typeof step === 'string' ? 'jsonKey' : 'jsonIndex', TYPES.json, args)
+    const text = `$${stepText(step)}`
+    const steps = isName(step)
+      ? [literal(step), literal(text)]
+      : [stepValue(step), pathText([step])]
+    const operator = typeof step === 'string' ? 'jsonKey' : 'jsonIndex'
+    return operation(operator, TYPES.json, [parent, ...steps], kindOf(step))
   }, standardForm(node))
+}
+
+/** The JSON at `path` as text. If that is under a key, its object and the key follow as arguments. */
+export function jsonText(node: Expression, path: JsonPath): Expression {
+  const json = jsonPath(node, path)
+  const last = json.kind === 'operator' && json.operator === 'jsonKey' ? json.args.slice(0, 2) : []
+  return operation('jsonText', TYPES.text, [json, ...last])
+}
+
+/** Whether the JSON has `key`. That is often a user's text, so it always travels as a parameter. */
+export function hasKey(node: Expression, key: string): Expression {
+  const args = [standardForm(node), stepValue(key), pathText([key])]
+  const isKey = typeof key === 'string'
+  const found = isKey ? operation('jsonKey', TYPES.json, args, kindOf(key)) : jsonPath(node, [key])
+  return operation('isNotNull', TYPES.boolean, [found])
 }
 
 /** The arguments are the JSON, each step, the path up to each step, and then `rest`. */
@@ -82,7 +111,7 @@ function change(
   const doc = standardForm(given)
   const type = doc.type ?? TYPES.json
   const paths = path.map((_, i) => pathText(path.slice(0, i + 1)))
-  const kinds = path.map((step) => (typeof step === 'string' ? 'k' : 'i')).join('')
+  const kinds = path.map(kindOf).join('')
   const changed = operation(operator, type, [doc, ...path.map(stepValue), ...paths, ...rest], kinds)
   if (!kinds.includes('i')) return changed
   // Engines differ over an element that is not there: they append, wrap a value in an array, or fail.

@@ -1,4 +1,4 @@
-import type { ColumnNode, Node, SourceNode } from '../tree/node.js'
+import type { ColumnNode, Node, OrderNode, SourceNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
 import type { TableSpec } from '../tree/table-spec.js'
 
@@ -6,6 +6,8 @@ import type { TableSpec } from '../tree/table-spec.js'
 export interface DeclaredKey {
   /** Columns and expressions, without their directions. */
   readonly parts: readonly Node[]
+  /** For each part, its direction and its collation, if it declares them. */
+  readonly details: readonly { readonly order?: OrderNode; readonly collation?: unknown }[]
   readonly unique: boolean
   readonly where: Node | undefined
   readonly using: unknown
@@ -14,9 +16,13 @@ export interface DeclaredKey {
 
 const declared = new WeakMap<TableSpec, readonly DeclaredKey[]>()
 
-function partOf(input: unknown): Node[] {
-  const node = nodeOf(input) ?? nodeOf((input as { key?: unknown } | null)?.key)
-  return node ? [node.kind === 'order' ? node.by : node] : []
+function partOf(input: unknown): (DeclaredKey['details'][number] & { part: Node })[] {
+  const { key = input, collation } = (nodeOf(input) ? {} : Object(input)) as Record<string, unknown>
+  const node = nodeOf(key)
+  if (!node) return []
+  return [
+    node.kind === 'order' ? { part: node.by, order: node, collation } : { part: node, collation },
+  ]
 }
 
 // What is malformed is for `create()` to report.
@@ -27,9 +33,11 @@ function keysIn(entry: unknown): DeclaredKey[] {
   >
   const parts = index ?? unique ?? primaryKey
   if (!Array.isArray(parts)) return []
+  const details = parts.flatMap(partOf)
   return [
     {
-      parts: parts.flatMap(partOf),
+      parts: details.map(({ part }) => part),
+      details,
       unique: index === undefined || unique === true,
       where: nodeOf(where),
       using,

@@ -10,7 +10,7 @@ import type {
 import type { BulkShape, BulkTable } from '../tree/statement.js'
 import { conflictIndex } from './conflict-index.js'
 import type { InsertText } from './insert.js'
-import { flatten } from './operators.js'
+import { flatten } from '../nodes/nullability.js'
 import type { Writer } from './writer.js'
 
 function tableOf({ dialect }: Writer, { origin }: SourceNode): BulkTable {

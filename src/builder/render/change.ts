@@ -20,8 +20,10 @@ import {
   selectOf,
 } from '../nodes/projection.js'
 import { readersFirst, writeAssignments, writeReturning } from './assignments.js'
-import { flatten } from './operators.js'
-import { writeOrderBy } from './ordering.js'
+import { flatten } from '../nodes/nullability.js'
+import { changeShape } from './bulk-shape.js'
+import { indexable } from './filters.js'
+import { checkOrder, writeOrderBy } from './ordering.js'
 import { enterJoins, isSameTable, writeSource, writeTableName } from './source.js'
 import { allOf, claimOf, writeCopyTests } from './target.js'
 import { writeCount } from './terms.js'
@@ -142,7 +144,8 @@ function withoutAlias(w: Writer, node: ChangeNode): ChangeNode {
 
 function writeWhere(w: Writer, node: ChangeNode): string {
   const condition = fullCondition(node)
-  const own = condition && w.test(condition)
+  // A change that a driver may run in bulk must keep one slot for each of its columns.
+  const own = condition && w.test(changeShape(w, node) ? condition : indexable(w, condition))
   const tests = w.target ? writeCopyTests(w, w.target) : []
   if (tests.length === 0) return own ? ` WHERE ${own}` : ''
   return ` WHERE ${[...tests, ...(own ? [`(${own})`] : [])].join(' AND ')}`
@@ -208,7 +211,9 @@ export function writeChange(w: Writer, given: ChangeNode): string {
     kind === 'update'
       ? writeUpdate(w, node, level, claim?.source)
       : writeDelete(w, node, claim?.source)
-  sql += writeWhere(w, node) + writeOrderBy(w, node.orderBy)
+  const rows = { from: table, joins: node.joins, where: node.where }
+  sql += writeWhere(w, node) + writeOrderBy(w, node.orderBy, rows)
+  if (node.limit) checkOrder(w, node.orderBy, rows)
   if (node.limit) sql += ` LIMIT ${writeCount(w, node.limit)}`
   w.target = undefined
   w.scope.length = level

@@ -1,6 +1,6 @@
 import type { CompoundNode, Lock, Node, SelectNode, SourceNode } from '../tree/node.js'
 import { missingSources } from '../nodes/fields.js'
-import { flatten } from './operators.js'
+import { flatten } from '../nodes/nullability.js'
 import type { Writer } from './writer.js'
 
 // Row locks. Each engine has its own idea of which rows a select's lock reaches.

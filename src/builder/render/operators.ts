@@ -2,6 +2,7 @@ import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { DbError } from '../../errors.js'
 import type { Operator } from '../tree/operator.js'
 import { bound, literal, operation } from '../nodes/constructors.js'
+import { flatten } from '../nodes/nullability.js'
 import { TYPES } from '../nodes/value-types.js'
 import type {
   BoundNode,
@@ -39,6 +40,7 @@ const NAMES: Partial<Record<Operator, string>> = {
   nested: 'this column in asArray(); declare it with a portable type, or cast() it',
   cardinality: 'arrays',
   element: 'arrays',
+  quantified: 'arrays',
   overlaps: 'arrays and ranges',
   field: 'composite types',
   shiftDate: 'date arithmetic',
@@ -53,8 +55,9 @@ const NAMES: Partial<Record<Operator, string>> = {
 /** The dialect's template for an operator. */
 export function templateOf(w: Writer, node: OperatorNode): string {
   const { operator, type, detail } = node
-  const form =
-    (w.mode === 'stored' && w.dialect.storedForms?.[operator]) || w.dialect.forms[operator]
+  // Only a table's own definition can count on a timestamp's having its declared type.
+  const isStored = w.mode === 'stored' || (w.mode === 'indexed' && operator !== 'instant')
+  const form = (isStored && w.dialect.storedForms?.[operator]) || w.dialect.forms[operator]
   const template = typeof form === 'function' ? form(node, w.warn) : form
   if (template !== null) return template
   if (operator === 'custom') throw w.unsupported(`the operator ${detail}`)
@@ -89,11 +92,23 @@ function writeQuantified(w: Writer, node: OperatorNode, { kind, query }: Subquer
   })
 }
 
+/** An operator that changes how the values inside it are written. */
+function writeEnclosed(w: Writer, node: OperatorNode): string {
+  const { mode, shared } = w
+  if (node.operator === 'indexed') w.mode = 'indexed'
+  else w.shared ??= new Map()
+  const sql = fill(w, templateOf(w, node), node.args)
+  w.mode = mode
+  w.shared = shared
+  return sql
+}
+
 /** An operator, in the dialect's form. */
 export function writeOperator(w: Writer, node: OperatorNode): string {
   const { operator, args } = node
   const right = args[1]
   if (isQuantified(right)) return writeQuantified(w, node, right)
+  if (operator === 'indexed' || operator === 'sharing') return writeEnclosed(w, node)
   if (operator === 'isNull' || operator === 'isNotNull') {
     return fill(w, templateOf(w, node), [nullnessOf(w, args[0] as Expression)])
   }
@@ -116,17 +131,6 @@ export function writeOperator(w: Writer, node: OperatorNode): string {
     )
   }
   return fill(w, templateOf(w, node), args)
-}
-
-/** The conditions of a chain of one junction, in order, found without recursion. */
-export function flatten(root: Expression, kind: JunctionNode['kind']): Expression[] {
-  const terms: Expression[] = []
-  const pending = [root]
-  for (let node = pending.pop(); node; node = pending.pop()) {
-    if (node.kind !== kind) terms.push(node)
-    else for (let i = node.args.length - 1; i >= 0; i--) pending.push(node.args[i] as Expression)
-  }
-  return terms
 }
 
 /** AND or OR. */

@@ -4,7 +4,9 @@ import type { CompoundNode, Expression, Projection, SelectNode } from '../tree/n
 import { bareCompound, selectFrom, subquerySource } from '../nodes/projection.js'
 import { emulateSelect, numberCopies } from './distinct.js'
 import { prepareLock, writeLock } from './locks.js'
-import { writeOrderBy, writeTerm } from './ordering.js'
+import { indexable } from './filters.js'
+import { checkOrder, writeOrderBy, writeTerm } from './ordering.js'
+import { splitByNulls } from './split-order.js'
 import { defineCte, enterJoins, writeJoins, writeSource } from './source.js'
 import { fill } from './template.js'
 import { writeColumn, writeCount } from './terms.js'
@@ -92,7 +94,10 @@ function writePaging(w: Writer, { limit, offset, orderBy }: SelectNode): string 
 
 /** A SELECT. `list` writes something in place of its select list. */
 export function writeSelect(w: Writer, given: SelectNode, list?: () => string): string {
-  const node = given.distinct || given.rollup ? emulateSelect(w, given) : given
+  const node =
+    given.distinct || given.rollup
+      ? emulateSelect(w, given)
+      : (given.limit && splitByNulls(w, given)) || given
   const { from, joins, distinct, groupBy } = node
   for (const cte of node.ctes) defineCte(w, cte)
   const compound = from?.origin.kind === 'query' && !list && bareCompound(node)
@@ -124,7 +129,7 @@ export function writeSelect(w: Writer, given: SelectNode, list?: () => string): 
   w.groupTerms = undefined
   sql += from ? ` FROM ${writeSource(w, from, level)}` : w.dialect.emptyFrom
   if (joins.length > 0) sql += writeJoins(w, joins, level)
-  if (node.where) sql += ` WHERE ${w.test(node.where)}`
+  if (node.where) sql += ` WHERE ${w.test(indexable(w, node.where))}`
   if (groupBy.length > 0) sql += writeGroupBy(w, node)
   const having = node.having && writeHaving(w, node, node.having)
   if (w.inLateral && groupBy.length > 0 && w.suffers('mergesGroupsOnRerun')) {
@@ -132,7 +137,8 @@ export function writeSelect(w: Writer, given: SelectNode, list?: () => string): 
     sql += ` HAVING ${having ? `(${having}) AND ` : ''}COUNT(DISTINCT 1) > 0`
   } else if (having) sql += ` HAVING ${having}`
   w.groupTerms = computed
-  sql += writeOrderBy(w, node.orderBy)
+  sql += writeOrderBy(w, node.orderBy, node)
+  if (node.limit && !w.grouped && !distinct) checkOrder(w, node.orderBy, node)
   w.groupTerms = undefined
   if (node.limit ?? node.offset) sql += writePaging(w, node)
   if (lock) sql += writeLock(w, node, lock)

@@ -11,6 +11,7 @@ import type {
 } from '../tree/node.js'
 import { bareCompound, keptWhole, MARKER, selectOf, UNDECLARED } from '../nodes/projection.js'
 import type { TableSpec } from '../tree/table-spec.js'
+import { indexable } from './filters.js'
 import { locking } from './locks.js'
 import { writeFragment } from './terms.js'
 import type { GuardedTarget, WithClause, Writer } from './writer.js'
@@ -290,7 +291,7 @@ export function writeJoins(w: Writer, joins: readonly JoinNode[], level: number)
     // SQLite reads CROSS JOIN as an order to its planner, and plain JOIN as the same rows.
     const word = type === 'cross' && w.can('joinWithoutOn') ? '' : `${type.toUpperCase()} `
     sql += ` ${type === 'straight' ? 'STRAIGHT_' : word}JOIN ${writeSource(w, source, level)}`
-    if (on) sql += ` ON ${w.test(on)}`
+    if (on) sql += ` ON ${w.test(indexable(w, on))}`
   }
   return sql
 }

@@ -11,7 +11,7 @@ import {
   subquerySource,
 } from '../nodes/projection.js'
 import type { TableSpec } from '../tree/table-spec.js'
-import { flatten } from './operators.js'
+import { flatten } from '../nodes/nullability.js'
 import { copyRows, isSameTable } from './source.js'
 import type { GuardedTarget, Writer } from './writer.js'
 

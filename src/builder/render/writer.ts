@@ -72,10 +72,11 @@ export abstract class Writer {
   /** No WITH clause can stand before this statement. */
   withless = false
   /**
-   * How values are written: as placeholders; as literals; as literals that a table stores; or as
+   * How values are written. `bound`: as placeholders. `inline`: as literals. `stored`: as literals
+   * in SQL that a table or an index stores. `indexed`: as that, but inside a query. `constant`: as
    * literals, those given at run time too.
    */
-  mode: 'bound' | 'inline' | 'stored' | 'constant' = 'bound'
+  mode: 'bound' | 'inline' | 'stored' | 'indexed' | 'constant' = 'bound'
   /** Columns of the statement's own table go without its name. */
   bare = false
   /** This is inside a subquery in FROM that can see an outer row. */
@@ -98,7 +99,10 @@ export abstract class Writer {
   sizedByParams = false
   /** The run-time values had a say, so the result serves this call alone. */
   readsParams = false
+  /** The values that the query holds had a say, so the result serves no other query of its outline. */
+  shapedByValues = false
   warnings: string[] | undefined = undefined
+  slowPaths: string[] | undefined = undefined
   depth = 0
   #names = 0
 

@@ -102,6 +102,7 @@ export function compileOne(w: Renderer, node: Root, pool?: StatementPool): State
     shape: list === UNDECLARED ? undefined : list?.shape,
     identity: node.kind === 'insert' ? identityOf(node) : undefined,
     warnings: w.warnings,
+    slowPaths: w.slowPaths,
     sizedByParams: w.sizedByParams,
     timestamps: timestampUses(w, node),
   }

@@ -6,7 +6,7 @@ import type { Slot, Statement } from '../tree/statement.js'
 /** What tells apart statements that have the same SQL. */
 export type Signature = Pick<
   Statement,
-  'sql' | 'slots' | 'shape' | 'identity' | 'warnings' | 'sizedByParams' | 'timestamps'
+  'sql' | 'slots' | 'shape' | 'identity' | 'warnings' | 'slowPaths' | 'sizedByParams' | 'timestamps'
 >
 
 /** Each of the two generations holds about this many bytes. */
@@ -78,7 +78,8 @@ function matches(a: Signature, b: Signature): boolean {
     a.timestamps?.tolerantSql === b.timestamps?.tolerantSql &&
     a.identity === b.identity &&
     a.sizedByParams === b.sizedByParams &&
-    sameList(a.warnings, b.warnings, Object.is)
+    sameList(a.warnings, b.warnings, Object.is) &&
+    sameList(a.slowPaths, b.slowPaths, Object.is)
   )
 }
 

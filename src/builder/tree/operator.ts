@@ -114,3 +114,11 @@ export type Operator =
   | 'cardinality'
   | 'field'
   | 'custom'
+  // A dialect's own SQL, whose template is `detail`.
+  | 'template'
+  // `{0}` with its values in the SQL, in the very form that an index holds.
+  | 'indexed'
+  // `{0}` with one placeholder for each value, however often it names the value.
+  | 'sharing'
+  // The elements of the array `{0}`, for the right of a comparison. `detail` is ANY or ALL.
+  | 'quantified'

@@ -11,16 +11,16 @@ import type { AggregateForm, Dialect, Feature, Form } from '../../../builder/dia
 import { BACKSLASH, literalForMariadb, literalForMysql, plainText } from './literals.js'
 import {
   booleanCast,
-  embeddedJson,
   features,
   firstType,
   holes,
-  jsonSteps,
   limitOffset,
   quoteText,
   standard,
   warnOfLooseCast,
 } from '../../../builder/dialects/standard.js'
+import { indexing } from './indexing.js'
+import { jsonForms, pathForms } from './json.js'
 import { lexical } from './lexical.js'
 
 const CAST_TYPES: Partial<Record<ColumnType['kind'], string>> = {
@@ -135,29 +135,6 @@ function patterns(binary: string): Pick<Dialect['forms'], 'like' | 'ilike'> {
   }
 }
 
-/** The forms for JSON. `parse` makes JSON of its text, and `word` writes what JSON_TYPE is compared with. */
-function jsonForms(
-  parse: (text: string) => string,
-  word: (name: string) => string,
-): Pick<Dialect['forms'], 'jsonIndex' | 'jsonText' | 'jsonArgument' | 'toJson'> {
-  return {
-    // A path would take anything else for an array of one.
-    jsonIndex: `IF(JSON_TYPE({0}) = ${word('ARRAY')}, JSON_EXTRACT({0}, {2}), NULL)`,
-    jsonText: `IF(JSON_TYPE({0}) = ${word('NULL')}, NULL, CAST(JSON_UNQUOTE({0}) AS CHAR))`,
-    jsonArgument: parse('{0}'),
-    toJson: embeddedJson(parse),
-  }
-}
-
-const jsonSet: Form = (node) => {
-  const { steps, value } = jsonSteps(node)
-  let doc = 'COALESCE({0}, JSON_OBJECT())'
-  for (const { path } of steps.slice(steps.findLastIndex(({ isKey }) => !isKey) + 1, -1)) {
-    doc = `JSON_INSERT(${doc}, ${path}, JSON_OBJECT())`
-  }
-  return `JSON_SET(${doc}, ${steps.at(-1)?.path}, ${value})`
-}
-
 /** A native type in a child row: a number as it is, and text after a colon. */
 function nestedNative(name: string): string | null {
   if (/^(year|(tiny|small|medium)?int)\b(?!\(1\))/i.test(name)) return '{0} + 0'
@@ -255,9 +232,6 @@ const forms: Dialect['forms'] = {
   daysBetween: 'DATEDIFF({1}, {0})',
   shiftDate: `DATE(${SHIFT})`,
   shiftTimestamp: `CAST(${SHIFT} AS DATETIME(6))`,
-  jsonKey: 'JSON_EXTRACT({0}, {2})',
-  jsonSet,
-  jsonRemove: (node) => `JSON_REMOVE({0}, ${jsonSteps(node).steps.at(-1)?.path})`,
   searchDocument: 'MATCH({*})',
   search: '{0} AGAINST({2} IN BOOLEAN MODE) > 0',
   searchRank: '{0} AGAINST({2} IN BOOLEAN MODE)',
@@ -306,12 +280,14 @@ export const mysql: Dialect = {
   name: 'mysql',
   family: 'mysql',
   lexical,
+  indexing,
   transactionalSchema: false,
   can: features(...SHARED, 'correlatedSources', 'ctesOnChanges', 'lateral', 'lockOf'),
   forms: {
     ...forms,
     ...equals('{0} = CAST({1} AS JSON)'),
     ...patterns('utf8mb4_0900_bin'),
+    ...pathForms(false),
     // JSON_TYPE's collation does not mix with the connection's.
     ...jsonForms(
       (text) => `CAST(${text} AS JSON)`,
@@ -366,6 +342,7 @@ export const mariadb: Dialect = {
     // As a bare condition, MariaDB 10.11's JSON_EQUALS is true for NULL.
     ...equals('JSON_EQUALS({0}, {1}) = 1'),
     ...patterns('utf8mb4_nopad_bin'),
+    ...pathForms(true),
     ...jsonForms((text) => `JSON_COMPACT(${text})`, quoteText),
     // It can also answer wrongly when a bare subquery is sought in a correlated one.
     sought: 'COALESCE({0}, NULL)',

@@ -23,6 +23,8 @@ import {
   toHex,
   writeLiteral,
 } from '../../../builder/dialects/standard.js'
+import { indexing } from './indexing.js'
+import { ANY_INSTANT, instant, store } from './timestamps.js'
 import { lexical } from './lexical.js'
 
 const TYPE_NAMES: Partial<Record<ColumnType['kind'], string>> = { count: 'bigint', bytes: 'bytea' }
@@ -137,42 +139,9 @@ function utc(node: OperatorNode): string {
   return firstType(node)?.kind === 'date' ? '{0}::timestamp' : "({0} AT TIME ZONE 'UTC')"
 }
 
+const JSON_AS_TEXT = "{0} #>> '{}'"
 const SHIFT = "{1} * interval '1 month' + {2} * interval '1 microsecond'"
 const DATE_FIELDS: Readonly<Record<string, string>> = { dayOfWeek: 'isodow', dayOfYear: 'doy' }
-
-/** A constant of the type that `hole` really has. The planner works it out, and never reads `hole`. */
-const epochAs = (hole: string): string => `COALESCE('epoch', ${hole})`
-
-/** Whether `hole` is really a timestamp with no zone: only that moves forward at a western zone. */
-const lacksZone = (hole: string): string => `${epochAs(hole)} AT TIME ZONE 'UTC+1' > 'epoch'`
-
-/**
- * A column with no zone holds UTC, but the server would read it in the session's zone. For a column
- * with a zone the planner reduces all this to the column itself, so its indexes still serve.
- */
-function instant(node: OperatorNode, unknown: string): string {
-  const zone = firstType(node)?.zone
-  return zone === undefined ? unknown : zone ? '{0}' : "{0} AT TIME ZONE 'UTC'"
-}
-
-const ANY_INSTANT = `CASE WHEN ${lacksZone('{0}')} THEN ({0} AT TIME ZONE 'UTC')::timestamptz ELSE {0}::timestamptz END`
-
-/** The way back. Where the column may or may not have a zone, the result takes its real type. */
-const store: Form = ({ type: declared, args, detail }) => {
-  const type = baseOf(declared)
-  if (type?.kind !== 'timestamp' || type.zone) return '{0}'
-  if (type.zone === false) return "{0} AT TIME ZONE 'UTC'"
-  if (args.length < 2) return '{0}'
-  const epoch = epochAs('{1}')
-  if (detail) return `${epoch} + EXTRACT(EPOCH FROM {0}) * INTERVAL '1 second'`
-  // That would lose microseconds after the year 2242, and fail for an infinite time.
-  const since = "({0} - 'epoch')"
-  return (
-    "CASE WHEN {0} = 'infinity' THEN 'infinity' WHEN {0} = '-infinity' THEN '-infinity' " +
-    `WHEN ${lacksZone('{1}')} THEN ${epoch} + ${since} ` +
-    `ELSE (${epoch} AT TIME ZONE 'UTC' + ${since}) AT TIME ZONE 'UTC' END`
-  )
-}
 
 /** A form that names its JSON many times. Anything but a column is computed once, in a subquery. */
 function onDocument(write: (doc: string, node: OperatorNode) => string): Form {
@@ -286,6 +255,7 @@ export const postgres: Dialect = {
   name: 'postgres',
   family: 'postgres',
   lexical,
+  indexing,
   numbered: true,
   maxNameBytes: 63,
   can: features(
@@ -297,6 +267,7 @@ export const postgres: Dialect = {
     'ctesOnInserts',
     'distinctOn',
     'materializedCtes',
+    'genericPlans',
     'groupByPosition',
     'onConflict',
     'orderedSources',
@@ -366,7 +337,8 @@ export const postgres: Dialect = {
     jsonKey: '{0} -> {1}',
     // `->` would take a scalar for an array of one.
     jsonIndex: "CASE JSONB_TYPEOF({0}) WHEN 'array' THEN {0} -> {1}::integer END",
-    jsonText: "{0} #>> '{}'",
+    jsonText: ({ args }) => (args[1] ? '{1} ->> {2}' : JSON_AS_TEXT),
+    quantified: ({ detail }) => `${detail}({0})`,
     jsonKeys:
       "CASE jsonb_typeof({0}) WHEN 'object' THEN to_jsonb(ARRAY(SELECT jsonb_object_keys({0}))) END",
     jsonContains: '{0} @> {1}',
@@ -377,5 +349,5 @@ export const postgres: Dialect = {
     field: '({0}).{1}',
   },
   // A table that is made from its declaration has the declared type.
-  storedForms: { instant: (node) => instant(node, '{0}') },
+  storedForms: { instant: (node) => instant(node, '{0}'), jsonText: JSON_AS_TEXT },
 }

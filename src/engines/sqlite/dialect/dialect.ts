@@ -22,6 +22,7 @@ import {
   warnOfLooseCast,
   writeLiteral,
 } from '../../../builder/dialects/standard.js'
+import { indexing } from './indexing.js'
 import { lexical } from './lexical.js'
 
 /** Whether SQLite holds the value as decimal text, which it would not compare as a number. */
@@ -217,6 +218,7 @@ export const sqlite: Dialect = {
   name: 'sqlite',
   family: 'sqlite',
   lexical,
+  indexing,
   maxParameters: 32_766,
   can: features(
     'aggregateFilter',
