@@ -77,6 +77,11 @@ async function findDifferences(
     const message = `${subject} was not compared in full: ${reason}`
     notes.push(finding({ object, state: 'unverified', table, column, message }))
   }
+  for (const { definition, name } of comparison.hidden) {
+    const message = `${definition.kind} ${name} was not compared: the server hides it from this role`
+    const list = strict ? differences : notes
+    list.push(finding({ object: definition.kind, state: 'unverified', name, message }))
+  }
   return { differences, notes }
 }
 

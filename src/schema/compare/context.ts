@@ -5,6 +5,7 @@ import type { CompareRules } from './rules.js'
 import { nameKey } from '../model/description.js'
 import type {
   Catalog,
+  DefinedObject,
   ObjectName,
   StorageParameters,
   TableDescription,
@@ -24,6 +25,7 @@ export class Context {
   readonly session: Session
   readonly same: Equivalence
   readonly unverified: Unverified[] = []
+  readonly hidden: DefinedObject[] = []
   readonly #exact: boolean
   readonly #tables: ReadonlyMap<string, TableDescription>
 

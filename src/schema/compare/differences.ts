@@ -133,4 +133,6 @@ export interface Comparison {
   readonly found: Catalog
   readonly differences: readonly Difference[]
   readonly unverified: readonly Unverified[]
+  /** The declared objects that the server hides from this role, so they may or may not be there. */
+  readonly hidden: readonly DefinedObject[]
 }

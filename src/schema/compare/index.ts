@@ -68,7 +68,13 @@ export async function compare(
       ].filter(
         (each) => each.state !== 'undeclared' || 'table' in each || own.has(each.found.schema),
       )
-      return { declared, found: catalog, differences, unverified: context.unverified }
+      return {
+        declared,
+        found: catalog,
+        differences,
+        unverified: context.unverified,
+        hidden: context.hidden,
+      }
     },
     { readOnly: true },
   )

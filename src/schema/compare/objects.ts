@@ -61,6 +61,10 @@ export async function compareObjects(context: Context, all: Declared): Promise<D
       const isFree = isDefined(each) || !matched.has(each)
       if (!found && isFree && (await isSame(context, declared, each))) found = each
     }
+    if (!found?.definition && catalog.hiddenKinds?.includes(declared.kind)) {
+      context.hidden.push(declared)
+      continue
+    }
     if (!found) {
       differences.push({ object: 'other', state: 'missing', declared })
       continue

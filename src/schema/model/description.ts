@@ -244,6 +244,8 @@ export interface Catalog extends Description {
   readonly garblesDefaults?: boolean
   /** What the server hides from this role, in words. */
   readonly hidden: readonly string[]
+  /** The kinds of object that this role may be shown without a definition, or not at all. */
+  readonly hiddenKinds?: readonly string[]
 }
 
 /** `schema.name`, or the name alone in the default schema. For people, and not SQL. */

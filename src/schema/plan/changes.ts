@@ -88,6 +88,11 @@ export class Changes {
       else if (difference.object === 'table') this.#takeTable(difference)
       else this.#takePart(difference)
     }
+    for (const { kind, name } of comparison.hidden) {
+      this.ask(
+        `The server hides the ${kind} ${name} from this role. Use another role, or --scratch.`,
+      )
+    }
     this.#takePartitions()
     this.#takeUnlistedParts()
     this.#takeObjects(objects)
