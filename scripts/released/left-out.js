@@ -1,0 +1,27 @@
+// The released commits, and which of their tests do not run against today's package.
+//
+// A test may be left out for two reasons only: it is not about the public API, or it pinned a wrong
+// result that has been corrected. For any other failure, mend the package.
+
+/** Newest first. */
+export const RELEASES = ['53f794a', '32bfcfe']
+
+const INTERNAL = 'imports internal modules'
+
+/** Whole files, with the reason. */
+export const LEFT_OUT_FILES = {
+  'test/builder/statements.test.js': INTERNAL,
+  'test/bulk/raw-insert.test.js': INTERNAL,
+  'test/front/options.test.js': INTERNAL,
+  'test/front/scanner.test.js': INTERNAL,
+  'test/front/tls-settings.test.js': INTERNAL,
+  'test/front/url-parser.test.js': INTERNAL,
+  'test/mysql/internals.test.js': INTERNAL,
+  'test/proofs/outlines.test.js': INTERNAL,
+  'test/values/parsers.test.js': INTERNAL,
+  'test/values/postgres-types.test.js': INTERNAL,
+  'test/scripts/checks-can-fail.test.js': "tests the repository's own scripts",
+}
+
+/** Single tests, by the start of their name, with the reason. */
+export const LEFT_OUT_TESTS = {}
