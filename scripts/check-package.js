@@ -92,6 +92,7 @@ assert.match(
 console.log('ok   sqlkeel/builder runs with nothing of Node')
 await checkOneEngineEntries(project)
 checkFrameworks(project)
+await checkPgliteSocket(project)
 checkTwoCopies(project)
 await checkTestRunners(project)
 await checkRuntimes(project)

@@ -24,4 +24,6 @@ export const LEFT_OUT_FILES = {
 }
 
 /** Single tests, by the start of their name, with the reason. */
-export const LEFT_OUT_TESTS = {}
+export const LEFT_OUT_TESTS = {
+  'a script is split around strings and comments': 'expects a script in bytes to be refused',
+}

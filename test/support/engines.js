@@ -1,5 +1,7 @@
 import tap from 'tap'
 import { createDatabase } from './databases.js'
+import { NotInstalledError } from './daemon.js'
+import { needsServer, NeedsServerError, pgliteEngine } from './pglite.js'
 import { startRelay } from './relay.js'
 import { checkEngineNames, chosenEngines, reportMissing } from './shared-servers.js'
 
@@ -37,10 +39,13 @@ export function eachEngine(name, body, { only, except = [], needsSession, ...tap
     const pooled = engine === 'postgres' && Boolean(poolerPort)
     const skip = pooled && needsSession ? { skip: 'needs a session, which PgBouncer hides' } : {}
     tap.test(`${name} [${engine}]`, { ...tapOptions, ...skip }, async (t) => {
+      if (engine === 'postgres' && process.env.SQLKEEL_TEST_PGLITE) return onPglite(t, name, body)
       let database
       try {
         database = await createDatabase(engine)
       } catch (error) {
+        const isMissing = error instanceof NotInstalledError && process.env.CI !== 'true'
+        if (engine === 'postgres' && isMissing) return onPglite(t, name, body)
         if (!reported.has(error)) reportMissing(engine, error)
         reported.add(error)
         t.pass(`${engine} is missing`, { skip: error.message })
@@ -48,6 +53,16 @@ export function eachEngine(name, body, { only, except = [], needsSession, ...tap
       }
       await body(t, engineFor(t, engine, database, pooled))
     })
+  }
+}
+
+async function onPglite(t, name, body) {
+  try {
+    if (needsServer(name)) throw new NeedsServerError('PGlite has one session, and no cancel')
+    await body(t, await pgliteEngine(t))
+  } catch (error) {
+    if (!(error instanceof NeedsServerError)) throw error
+    t.pass('needs a server', { skip: error.message })
   }
 }
 

@@ -41,7 +41,8 @@ export async function sharedServer(engine) {
 /** Warns that an engine cannot be had. Rethrows under CI=true, and for any other failure. */
 export function reportMissing(engine, error) {
   if (!(error instanceof NotInstalledError) || process.env.CI === 'true') throw error
-  console.error(`\n!!! SKIPPING every test on ${engine}. ${error.message}\n`)
+  const which = engine === 'postgres' ? 'the tests that PGlite cannot run' : 'every test'
+  console.error(`\n!!! SKIPPING ${which} on ${engine}. ${error.message}\n`)
 }
 
 /** Readies a server for each chosen engine. `env` makes other processes use them. */

@@ -18,7 +18,7 @@ const MEMORY = ':memory:'
 /** An instance that is ready, and what to do when our session on it has ended. */
 interface Opened {
   readonly backend: Backend
-  finish?(): Promise<void>
+  readonly release?: () => Promise<void>
 }
 
 /** A driver that starts PGlite in memory or in a folder, and closes it with the Connector. */
@@ -39,7 +39,10 @@ export async function createDriver(location: Location, settings: DriverSettings)
     try {
       const pglite = new PGlite(folder)
       await pglite.waitReady
-      return { backend: backendOf(pglite), finish: () => pglite.close().catch(ignore).then(unlock) }
+      return {
+        backend: backendOf(pglite),
+        release: () => pglite.close().catch(ignore).then(unlock),
+      }
     } catch (error) {
       unlock()
       throw error
@@ -54,7 +57,11 @@ export function adoptPool(instance: object, settings: DriverSettings): Driver {
   const pglite = instance as Pglite
   const backend = backendOf(pglite)
   const setup = { ...sharedSetup(settings, false, new Map()), known: new WeakMap() }
-  const borrow = (): Promise<Opened> => pglite.waitReady.then(() => ({ backend }))
+  async function borrow(): Promise<Opened> {
+    await pglite.waitReady
+    if (pglite.closed) throw new Error('the app has closed it')
+    return { backend }
+  }
   return { connections: 'adopted', max: 1, connect: oneAtATime(borrow, setup) }
 }
 
@@ -63,22 +70,17 @@ function backendOf(pglite: Pglite): Backend {
   return { host: undefined, port: undefined, processId: undefined, attach }
 }
 
+/** The pool never asks for a second connection, but `listen` does. */
 function oneAtATime(open: () => Promise<Opened>, setup: SharedSetup): Driver['connect'] {
-  let isOpen = false
+  let last: Connection | undefined
   return async (onBroken): Promise<Connection> => {
-    if (isOpen) {
+    if (last !== undefined && last.broken === undefined) {
       throw new DbError('UNSUPPORTED', 'PGlite has one session, and this needs a second.')
     }
-    isOpen = true
     try {
-      const { backend, finish } = await open()
-      const release = async (): Promise<void> => {
-        isOpen = false
-        await finish?.()
-      }
-      return await openConnection({ backend, role: 'any', release, onBroken }, setup)
+      const { backend, release = ignore } = await open()
+      return (last = await openConnection({ backend, role: 'any', release, onBroken }, setup))
     } catch (cause) {
-      isOpen = false
       throw new DbError('CONNECT_FAILED', `Cannot open PGlite: ${messageOf(cause)}`, { cause })
     }
   }

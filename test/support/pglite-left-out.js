@@ -1,0 +1,1 @@
+export const NEEDS_A_SERVER = []
