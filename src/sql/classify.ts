@@ -97,6 +97,11 @@ export function nestsChange(
   })
 }
 
+/** Whether a word that a bracket follows surely changes nothing. `before` is the token before it. */
+export function isHarmlessCall(before: string, word: string): boolean {
+  return BEFORE_DECLARATION.has(before) || (before !== '.' && HARMLESS_BEFORE_BRACKET.has(word))
+}
+
 function classifyAll(
   sql: string,
   language: Language,
@@ -217,10 +222,7 @@ class StatementReader {
 /** Whether a token of a query may make it write, lock or wait. */
 function mayWrite(before: string, { kind, text }: Token, after: string): boolean {
   if (kind !== 'word' && kind !== 'name') return text === ':='
-  if (after === '(') {
-    if (BEFORE_DECLARATION.has(before)) return false
-    return before === '.' || !HARMLESS_BEFORE_BRACKET.has(text)
-  }
+  if (after === '(') return !isHarmlessCall(before, text)
   if (text === 'SHARE') return before === 'FOR' || before === 'KEY' || before === 'IN'
   if (text === 'VALUE') return before === 'NEXT'
   return text === 'INTO' || text === 'NEXTVAL' || CHANGES.has(text)

@@ -192,15 +192,15 @@ class InsertPlanner {
     return found.every((input) => input !== undefined) ? found : undefined
   }
 
-  /** Notes the run's number in the session when the row that is met has the very key that was given. */
+  /** On a collision, notes the run's number in the session: negated, if the row met has another key. */
   #notice({ key }: Conflict, inputs: readonly StepInput[]): Expression {
     const steps = this.#steps
     const given = key.map((column, i) => {
       const value = steps.placeholder(inputs[i] as StepInput, exactType(column.type), column)
       return operation('eq', TYPES.boolean, [column, value])
     })
-    const args = [allOf(given) as Expression, steps.placeholder(TOKEN, TYPES.count)]
-    return syntax(TYPES.count, [`(${COLLIDED} := IF(`, ', ', ', 0))'], args)
+    const args = [steps.placeholder(TOKEN, TYPES.count), allOf(given) as Expression]
+    return syntax(TYPES.count, [`(${COLLIDED} := `, ' * IF(', ', 1, -1))'], args)
   }
 
   #lookup(key: readonly ColumnNode[]): Lookup {
@@ -208,13 +208,14 @@ class InsertPlanner {
     const { table } = this.#node
     let lookup = this.#lookups.get(key)
     if (lookup) return lookup
-    const collided = syntax(
-      TYPES.boolean,
-      [`(${COLLIDED} <=> `, ')'],
-      [steps.placeholder(TOKEN, TYPES.count)],
-    )
+    const noted = (sign: string): Expression =>
+      syntax(
+        TYPES.boolean,
+        [`(${sign}${COLLIDED} <=> `, ')'],
+        [steps.placeholder(TOKEN, TYPES.count)],
+      )
     // A row that an upsert leaves as it was is not rewritten, so the snapshot may hold an older one.
-    const how = this.#upsert && { extra: [collided], lock: FOR_UPDATE }
+    const how = this.#upsert && { extra: [noted(''), noted('-')], lock: FOR_UPDATE }
     lookup = steps.lookup(
       table,
       key,

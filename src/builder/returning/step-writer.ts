@@ -9,12 +9,21 @@ import type {
   Lock,
   Projection,
   SourceNode,
+  TableOrigin,
 } from '../tree/node.js'
 import { flatProjection, selectOf } from '../nodes/projection.js'
 import { Renderer } from '../render/renderer.js'
 import { allOf } from '../render/target.js'
 import { writePlaceholder } from '../render/terms.js'
-import type { KeyedStep, Lookup, Slot, Statement, Step, StepInput } from '../tree/statement.js'
+import type {
+  KeyedStep,
+  Lookup,
+  Slot,
+  Statement,
+  Step,
+  StepInput,
+  TriggerCheck,
+} from '../tree/statement.js'
 
 // No name or literal holds a NUL, so these marks can be told from the user's placeholders and text.
 const INPUT = '\0input '
@@ -113,7 +122,8 @@ export class StepWriter {
   }
 
   /** A step whose tree holds one {@link hasKey}. */
-  keyed(node: Root, { isShown = true } = {}): KeyedStep {
+  keyed(node: Root, how: { isShown?: boolean; triggerCheck?: TriggerCheck } = {}): KeyedStep {
+    const { isShown = true, triggerCheck } = how
     const { statement, inputs } = this.#compile(node)
     const [head = '', test = '', separator = '', tail = ''] = statement.sql.split(REPEATED)
     const [start, end] = [inputs.indexOf(KEY), inputs.lastIndexOf(KEY) + 1]
@@ -123,7 +133,10 @@ export class StepWriter {
       before: inputs.slice(0, start) as StepInput[],
       after: inputs.slice(end) as StepInput[],
       capacity: Math.floor((this.whole.dialect.maxParameters - others) / (end - start)),
-      statementFor: repeating(statement, { head, test, separator, tail, start, end }),
+      statementFor: repeating(
+        { ...statement, triggerCheck },
+        { head, test, separator, tail, start, end },
+      ),
     }
   }
 
@@ -145,9 +158,15 @@ export class StepWriter {
   lookup(table: SourceNode, key: readonly ColumnNode[], read: KeyedStep): Lookup {
     const keys = flatProjection(key.map((column) => exactly(column)))
     const probe = { ...selectOf(keys, table), where: hasKey(key) }
+    const { name, schema = this.whole.dialect.schema } = (table.origin as TableOrigin).spec
+    const triggerCheck = {
+      table: { name, schema },
+      columns: key.map((column) => column.name),
+    }
     return {
       read,
       probe: this.keyed(probe, { isShown: false }),
+      earlyProbe: this.keyed(probe, { isShown: false, triggerCheck }),
       lockingProbe: this.keyed({ ...probe, lock: FOR_UPDATE }, { isShown: false }),
     }
   }

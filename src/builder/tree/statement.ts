@@ -90,6 +90,8 @@ export interface Statement {
    * sql/script-bytes.ts.
    */
   readonly verbatim?: true
+  /** A driver may answer this select with no rows if no trigger can change these columns. */
+  readonly triggerCheck?: TriggerCheck | undefined
   /**
    * For a change whose RETURNING the engine lacks: the statements that run in its place. `sql` then
    * only shows them, and is never sent.
@@ -110,6 +112,12 @@ export interface TimestampUses {
   }[]
   /** The same SQL with the same slots, but right whatever forms those columns hold. It uses no index on them. */
   readonly tolerantSql: string
+}
+
+/** The key of a table, which a select looks up only in case a trigger changes it. */
+export interface TriggerCheck {
+  readonly table: BulkTable
+  readonly columns: readonly string[]
 }
 
 /** One of the statements that stand in for a change with RETURNING. */
@@ -137,6 +145,8 @@ export interface Lookup {
   readonly read: KeyedStep
   /** Gives the keys that exist in the transaction's snapshot, and takes no lock. */
   readonly probe: KeyedStep
+  /** As `probe`, for before a write. It has a `triggerCheck`. */
+  readonly earlyProbe: KeyedStep
   /** Gives the keys that exist now. */
   readonly lockingProbe: KeyedStep
 }

@@ -111,9 +111,12 @@ export class StepRun {
     return found
   }
 
-  /** Those of `keys` that a row has. A lock on a missing key would block others' inserts, so it looks first. */
-  async taken({ probe, lockingProbe }: Lookup, keys: readonly Key[]): Promise<Key[]> {
-    const seen = (await this.find(probe, keys)).map(({ own }) => own)
+  /**
+   * Those of `keys` that a row already has, in case a trigger changes the key of the row that is
+   * written next. A lock on a missing key would block others' inserts, so it looks before it locks.
+   */
+  async taken({ earlyProbe, lockingProbe }: Lookup, keys: readonly Key[]): Promise<Key[]> {
+    const seen = (await this.find(earlyProbe, keys)).map(({ own }) => own)
     return (await this.find(lockingProbe, seen)).map(({ own }) => own)
   }
 

@@ -127,8 +127,10 @@ async function insertKeyed(run: StepRun, write: InsertStep, steps: InsertSteps):
     return { read: lookup.read, keys }
   }
   const [found] = await run.readBack(lookup.read, keys)
+  const [metOwnKey, metOtherKey] = found?.own ?? []
+  if (metOwnKey === true) return undefined
   // With no collision the row is new, and then the transaction's snapshot shows it too.
-  if (found?.own[0] !== true && (wasTaken || (await run.find(lookup.probe, keys)).length === 0)) {
+  if (metOtherKey === true || wasTaken || (await run.find(lookup.probe, keys)).length === 0) {
     throw run.inexact()
   }
   return undefined

@@ -2,6 +2,9 @@
 // That changes the last digit of one double in ten (MySQL bug 116160). Such a number is sent in
 // another spelling, which gives the right double both there and in an exact parser.
 
+/** Follows a JSON literal that only an exact parser reads right. The driver refuses it on the others. */
+export const NEEDS_EXACT_JSON = '/* sqlkeel: needs MySQL 9.6 */'
+
 /** Up to 15 digits, with no exponent, are always read exactly. */
 const MAY_BE_MISREAD = /\d[\d.]{15}|\de/
 const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.]*(?:e[+-]\d+)?/g

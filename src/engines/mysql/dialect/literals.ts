@@ -1,7 +1,6 @@
 import type { ColumnType } from '../../../codecs/column-type.js'
 import { JsonText } from '../../../codecs/json.js'
-import { withExactNumbers } from '../codecs/json-numbers.js'
-import { DbError } from '../../../errors.js'
+import { NEEDS_EXACT_JSON, withExactNumbers } from '../codecs/json-numbers.js'
 import { quoteText, toHex, writeLiteral } from '../../../builder/dialects/standard.js'
 
 /**
@@ -29,10 +28,7 @@ export function literalForMariadb(value: unknown, type: ColumnType | undefined):
 /** The same, with the numbers in JSON spelt so that MySQL keeps them; see json-numbers.ts. */
 export function literalForMysql(value: unknown, type: ColumnType | undefined): string {
   if (!(value instanceof JsonText)) return literalForMariadb(value, type)
-  return text(
-    withExactNumbers(value.text, () => {
-      const message = 'This JSON holds a number that MySQL before 9.6 would change'
-      throw new DbError('UNSUPPORTED', `${message}; round it, or write it as a string`)
-    }),
-  )
+  let mark = ''
+  const json = withExactNumbers(value.text, () => (mark = ` ${NEEDS_EXACT_JSON}`))
+  return text(json) + mark
 }

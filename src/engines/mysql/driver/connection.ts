@@ -1,8 +1,8 @@
 import { dialectFor } from '../../../builder/dialects/index.js'
-import type { Statement } from '../../../builder/tree/statement.js'
+import type { Statement, TriggerCheck } from '../../../builder/tree/statement.js'
 import type { RowReader } from '../../../codecs/rows/row-shape.js'
 import type { DbError } from '../../../errors.js'
-import { endOfTurn, ignore, settlesWithin } from '../../../timing.js'
+import { endOfTurn, ignore, settlesWithin, sleep } from '../../../timing.js'
 import type {
   BulkWriter,
   Connection,
@@ -24,6 +24,10 @@ import { jobOf, type Job } from './statements/job.js'
 import type { KillAgain } from './kill.js'
 import { leavesTransactionSound, Pipeline } from './statements/pipeline.js'
 import { gtidReplication } from './replication.js'
+import { withRowCount } from './statements/row-count.js'
+import { traitsOf } from './statements/traits.js'
+import { triggerMayChange } from './statements/triggers.js'
+import { warnOfWrongJoins } from './statements/older-mysql.js'
 import { Runner } from './statements/runner.js'
 import { isGaleraReady, isOn, type Facts } from './protocol/session.js'
 
@@ -43,7 +47,7 @@ export interface OpenSession {
 
 const CANCEL_MS = 5000
 const KILL_AGAIN_MS = 250
-/** A pipeline has many statements to kill, one after another. */
+/** How long the reply of a killed statement may take to arrive, before the rest are counted. */
 const KILL_NEXT_MS = 2
 
 /** One session on MySQL or MariaDB. */
@@ -67,8 +71,9 @@ export class MysqlConnection implements Connection {
     this.#session = session
     this.#channel = channel
     this.#runner = new Runner(channel, settings, facts)
-    this.#pipeline = new Pipeline(this.#runner, () => this.cancel())
+    this.#pipeline = new Pipeline(this.#runner, this)
     if (channel.pipelines) this.runPipeline = this.#runPipeline.bind(this)
+    warnOfWrongJoins(facts, settings)
     this.replication = gtidReplication(channel, engine)
     this.server = {
       engine,
@@ -99,7 +104,16 @@ export class MysqlConnection implements Connection {
     return this.#channel.rolledBackBy
   }
 
+  /** The cancel that is under way, if there is one. */
+  get cancelling(): Promise<void> | undefined {
+    return this.#cancelling
+  }
+
   run(request: Request): Promise<Result> {
+    const { triggerCheck } = request.statement
+    if (triggerCheck && this.#runner.transaction.isolation === 'serializable') {
+      return this.#runIfTriggered(request, triggerCheck)
+    }
     return this.#runner.run(this.#jobOf(request))
   }
 
@@ -179,7 +193,22 @@ export class MysqlConnection implements Connection {
     channel.onSuccess()
   }
 
+  /** Under `serializable` every select locks, and two that lock one gap deadlock when both insert. */
+  async #runIfTriggered(request: Request, check: TriggerCheck): Promise<Result> {
+    this.#runner.transaction.sendQueued()
+    if (await triggerMayChange(this.#channel, check)) return this.#runner.run(this.#jobOf(request))
+    return { rows: [], rowCount: 0, columns: [] }
+  }
+
   #jobOf(request: Request): Job {
+    const { statement } = request
+    const { rowCount } = this.#channel
+    if (rowCount !== undefined && traitsOf(statement).readsRowCount) {
+      request = {
+        ...request,
+        statement: { ...statement, sql: withRowCount(statement.sql, rowCount) },
+      }
+    }
     return jobOf(request, this.#runner.statements)
   }
 
@@ -191,7 +220,7 @@ export class MysqlConnection implements Connection {
     const jobs = this.#pipeline.gather(() => {
       const request = requests[next++]
       try {
-        return request && this.#jobOf(request)
+        return request && jobOf(request, this.#runner.statements)
       } catch {
         // It fails by itself, when its turn has come.
         return undefined
@@ -243,12 +272,12 @@ export class MysqlConnection implements Connection {
    * request for the status, which follows each kill.
    */
   async #killUntilIdle(): Promise<void> {
-    const hasMore = async (): Promise<boolean> => {
-      const { replies } = this.#pipeline
-      return replies !== undefined && !(await settlesWithin(replies, KILL_NEXT_MS))
+    const countLeft = async (): Promise<number> => {
+      if (this.#pipeline.unanswered > 0) await sleep(KILL_NEXT_MS)
+      return this.#pipeline.unanswered
     }
     do {
-      await this.#session.killQuery(hasMore)
+      await this.#session.killQuery(countLeft)
       this.#cursor?.discard()
     } while (!(await settlesWithin(this.#channel.refreshStatus(), KILL_AGAIN_MS)))
   }

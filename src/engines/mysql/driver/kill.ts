@@ -1,8 +1,11 @@
 import type { Channel } from './protocol/channel.js'
 import { readFacts, type Facts } from './protocol/session.js'
 
-/** Tells, after a kill, whether the session has more statements to stop. */
-export type KillAgain = () => Promise<boolean>
+/** Tells, after a kill, how many more statements the session has to stop. */
+export type KillAgain = () => Promise<number>
+
+/** Gives the session time to start its next statement, since a kill stops only the running one. */
+const PAUSE = 'DO SLEEP(0.002)'
 
 /**
  * Stops the statement of the session that `target` describes, over another session. Rejects, having
@@ -15,6 +18,11 @@ export async function killQuery(killer: Channel, target: Facts, again: KillAgain
   if (node !== target.node || connectionId <= target.connectionId) {
     throw new Error('The same address now leads to another server')
   }
-  do await killer.ask(`KILL QUERY ${target.connectionId}`)
-  while (await again())
+  const kill = `KILL QUERY ${target.connectionId}`
+  await killer.ask(kill)
+  // Only a session that pipelines has more, and then its kills can share a round trip too.
+  killer.pipelines = killer.wire.features.pipelining
+  for (let left; (left = await again()) > 0;) {
+    await killer.askEach(Array.from({ length: left }, () => [kill, PAUSE]).flat())
+  }
 }

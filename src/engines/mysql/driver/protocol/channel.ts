@@ -36,6 +36,14 @@ export class Channel {
   pipelines = false
   /** Why the server itself rolled the last transaction back, if it did. */
   rolledBackBy: DbError | undefined
+  /**
+   * Whether the open transaction has written to a table that cannot roll back. The server reports no
+   * change after rows or an error, so since its last report there may have been some (`'maybe'`),
+   * or at most locks on such a table (`'only locks'`).
+   */
+  irreversibleWrites: 'none' | 'only locks' | 'maybe' | 'some' = 'none'
+  /** What ROW_COUNT() would give if only the app's statements had run; `undefined` if not known. */
+  rowCount: number | undefined
   /** Called once, when the link fails other than by `destroy`. */
   onBroken: () => void = ignore
   /** Called after each command that succeeded. */
@@ -66,9 +74,16 @@ export class Channel {
   }
 
   /** Takes the status that came with a success. */
-  note({ status }: Outcome): void {
+  note({ status, irreversibleWrites: report }: Outcome): void {
+    if (report !== undefined) this.irreversibleWrites = report ? 'some' : 'none'
     if (status !== undefined) this.#status = status
     this.onSuccess?.()
+  }
+
+  /** For when a statement has run whose reply had no report. */
+  doubtWrites(doubt: 'only locks' | 'maybe'): void {
+    const known = this.irreversibleWrites
+    if (known === 'none' || known === 'only locks') this.irreversibleWrites = doubt
   }
 
   /** Ends the link. Commands under way, and later ones, fail with `reason`. */

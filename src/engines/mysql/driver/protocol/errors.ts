@@ -61,6 +61,11 @@ export function isReadOnlyServer({ errno, message }: ServerError): boolean {
   return errno === 1836 || (errno === 1290 && /--(super-)?read.only/.test(message))
 }
 
+/** Whether this is that refusal, for which the driver itself drops the link. */
+export function isDemotion({ cause }: DbError): boolean {
+  return isServerError(cause) && isReadOnlyServer(cause)
+}
+
 /** The error for a link that can no longer be used. */
 export function connectionLost(cause: unknown, why = messageOf(cause)): DbError {
   return new DbError('CONNECTION_LOST', `The connection to the server was lost: ${why}`, { cause })

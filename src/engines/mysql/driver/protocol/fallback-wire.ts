@@ -7,6 +7,7 @@ import { DbError } from '../../../../errors.js'
 import { ignore } from '../../../../timing.js'
 import {
   LocalFileRefused,
+  Status,
   type Bound,
   type Features,
   type Outcome,
@@ -22,8 +23,12 @@ type Cast = (field: mysql.TypeCastField, next: () => unknown) => Field
 const PACKED = /^(TINY|SHORT|LONG|LONGLONG|INT24|YEAR|FLOAT|DOUBLE|DATE|TIME|DATETIME|TIMESTAMP)$/
 
 const ONLY_TEXT =
-  'The statement holds bytes that are not UTF-8, which cannot be sent with compress=true or over ' +
-  "an older mysql2's pool. Connect without those, or make the dump with --hex-blob."
+  'The statement holds bytes that are not UTF-8, which cannot be sent with compress=true. ' +
+  'Connect without it, or make the dump with --hex-blob.'
+
+const OTHER_COPY =
+  'A pool with compress: true takes numbers only if it comes from the same mysql2 as sqlkeel uses, ' +
+  'which is 3.27 or later. Upgrade mysql2 and run npm dedupe, or turn compress off.'
 
 const castText: Cast = (field) => field.buffer()
 const castBinary: Cast = (field, next) => {
@@ -50,6 +55,7 @@ const AFTER_ROWS: Outcome = {
   insertId: 0,
   warned: undefined,
   info: '',
+  endsRows: true,
 }
 
 /**
@@ -116,6 +122,9 @@ export class FallbackWire implements Wire {
       if (type === WireType.TIME) return mysql.TypedParameter.TIME(String(value))
       return type === WireType.DECIMAL ? mysql.TypedParameter.NEWDECIMAL(String(value)) : value
     })
+    if (!isFromOurCopy(this.#connection) && values.some(isTypedParameter)) {
+      return receiver.fail(new DbError('BAD_CONFIG', OTHER_COPY))
+    }
     this.#receive(receiver, (options) =>
       this.#connection.execute({ ...options, sql, typeCast: castBinary }, values),
     )
@@ -194,6 +203,16 @@ export class FallbackWire implements Wire {
   }
 }
 
+/** Another copy of mysql2 does not know this one's typed parameters, and fails on them. */
+function isFromOurCopy(connection: Connection): boolean {
+  const classes = mysql as unknown as Record<'Connection' | 'PoolConnection', new () => object>
+  return connection instanceof classes.Connection || connection instanceof classes.PoolConnection
+}
+
+function isTypedParameter(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value)
+}
+
 function toColumn(field: FieldPacket): Column {
   return {
     name: field.name,
@@ -215,6 +234,7 @@ function toOutcome(header: ResultSetHeader): Outcome {
     insertId: BigInt.asUintN(64, BigInt(counts.insertId)),
     warned: header.warningStatus > 0,
     info: header.info,
+    changedSetting: (header.serverStatus & Status.SESSION_CHANGED) !== 0,
   }
 }
 

@@ -107,8 +107,11 @@ export function tapPackets(connection: Connection): Tap | undefined {
   const clientFlags = clientFlagsOf(connection)
   if (socket === undefined || clientFlags === undefined) return undefined
   if (typeof serverCapabilityFlags !== 'number') return undefined
-  if (typeof _mariadbExtendedMetadata !== 'boolean') return undefined
-  if (typeof parser?.onPacket !== 'function' || !isPacket(parser._reusablePacket)) return undefined
+  if (typeof parser?.onPacket !== 'function') return undefined
+  // Older releases make a new object for each packet, and the oldest never ask for extended metadata.
+  const { _reusablePacket: sample } = parser
+  const extendedMetadata = _mariadbExtendedMetadata ?? (sample === undefined ? false : undefined)
+  if (typeof extendedMetadata !== 'boolean' || (sample && !isPacket(sample))) return undefined
   if (!('_command' in internals) || isBusy(connection) || internals.config?.compress) {
     return undefined
   }
@@ -118,8 +121,8 @@ export function tapPackets(connection: Connection): Tap | undefined {
   const { onPacket: original } = parser
   return {
     socket,
-    bulk: _mariadbExtendedMetadata && withBulk.has(connection),
-    extendedMetadata: _mariadbExtendedMetadata,
+    bulk: extendedMetadata && withBulk.has(connection),
+    extendedMetadata,
     queryAttributes: (agreed & ClientFlag.QUERY_ATTRIBUTES) !== 0,
     listen(onPacket) {
       parser.onPacket = onPacket

@@ -14,6 +14,10 @@ export interface Reply {
 const OK = 0x00
 const LOCAL_FILE = 0xfb
 const EOF = 0xfe
+/** This item's data is a length and eight letters, as in `T__wW___`. */
+const TRANSACTION_STATE = 5
+/** The fourth letter, `w`. */
+const UNSAFE_WRITE = 0x77
 const NO_COLUMNS: readonly Column[] = []
 const NO_DEFINITIONS: readonly Buffer[] = []
 
@@ -154,10 +158,22 @@ function readOk({ buffer, offset, end }: Packet): Outcome {
   const insertId = reader.integer()
   const status = reader.unsigned(2)
   const warned = reader.unsigned(2) > 0
-  return { status, affectedRows, insertId, warned, info: reader.offset < end ? reader.text() : '' }
+  const info = reader.offset < end ? reader.text() : ''
+  let changedSetting = false
+  let irreversibleWrites: boolean | undefined
+  // The report is a length, and then items that each have a kind, a length and their data.
+  if (status & Status.SESSION_CHANGED && reader.offset < end) reader.length()
+  while (status & Status.SESSION_CHANGED && reader.offset < end) {
+    const kind = reader.unsigned(1)
+    const data = reader.skip(reader.length())
+    if (kind === TRANSACTION_STATE) irreversibleWrites = buffer[data + 4] === UNSAFE_WRITE
+    else changedSetting = true
+  }
+  return { status, affectedRows, insertId, warned, info, changedSetting, irreversibleWrites }
 }
 
 function readEof({ buffer, offset }: Packet): Outcome {
   const warned = buffer.readUInt16LE(offset + 1) > 0
-  return { status: buffer.readUInt16LE(offset + 3), affectedRows: 0, insertId: 0, warned, info: '' }
+  const status = buffer.readUInt16LE(offset + 3)
+  return { status, affectedRows: 0, insertId: 0, warned, info: '', endsRows: true }
 }

@@ -116,6 +116,8 @@ export function sessionVariables(facts: Product): Variables {
     [isMariadb ? 'max_recursive_iterations' : 'cte_max_recursion_depth']: '4294967295',
     lc_messages: "'en_US'",
     session_track_system_variables: `'${TRACKED.join()}'`,
+    // Tells which statements write to a table that cannot roll back; see send-ahead.ts.
+    session_track_transaction_info: "'STATE'",
     // A stream's consumer may take its time.
     net_write_timeout: '86400',
     // A read waits for what other nodes have committed, so that it sees writes made through them.

@@ -7,7 +7,7 @@ export const Status = {
   IN_TRANSACTION: 1,
   AUTOCOMMIT: 2,
   MORE_RESULTS: 8,
-  /** The database has changed, or one of `session_track_system_variables`. */
+  /** A report follows of what has changed in the session. */
   SESSION_CHANGED: 0x4000,
 } as const
 
@@ -22,6 +22,12 @@ export interface Outcome {
   readonly warned: boolean | undefined
   /** The server's summary, such as `Records: 3  Duplicates: 1  Warnings: 0`. */
   readonly info: string
+  /** The reply ended with a result set, which leaves no room for the two reports below. */
+  readonly endsRows?: boolean
+  /** The database has changed, or one of `session_track_system_variables`. */
+  readonly changedSetting?: boolean
+  /** Whether the transaction has written to a table that cannot roll back. Absent: as before. */
+  readonly irreversibleWrites?: boolean | undefined
 }
 
 /** Takes a command's reply. Either `done` or `fail` comes last, once. No method may throw. */

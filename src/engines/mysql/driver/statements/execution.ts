@@ -96,7 +96,9 @@ export class Execution implements Receiver {
   }
 
   done(outcome: Outcome): void {
-    this.#session.channel.note(outcome)
+    const { channel } = this.#session
+    channel.note(outcome)
+    channel.rowCount = outcome.endsRows ? -1 : outcome.affectedRows
     this.#resolve(outcome)
   }
 }

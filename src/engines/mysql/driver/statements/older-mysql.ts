@@ -2,7 +2,8 @@
 import { forEachNested } from '../../../../sql/brackets.js'
 import { lexical } from '../../dialect/lexical.js'
 import { tokensOf, type Token } from '../../../../sql/tokens.js'
-import { withExactNumbers } from '../../codecs/json-numbers.js'
+import { DbError } from '../../../../errors.js'
+import { NEEDS_EXACT_JSON, withExactNumbers } from '../../codecs/json-numbers.js'
 import type { FitJson } from '../../codecs/parameters.js'
 import type { DriverSettings } from '../../../driver.js'
 import { replacePlaceholders } from './placeholders.js'
@@ -12,6 +13,11 @@ const INEXACT_NUMBER =
   'A JSON value holds a number whose last digit MySQL before 9.6 may change, however it is written. ' +
   'Round such numbers, store them as strings, or upgrade the server.'
 
+const INEXACT_LITERAL =
+  'This JSON holds a number that MySQL before 9.6 would change; round it, or write it as a string.'
+
+const warned = new WeakSet<DriverSettings>()
+
 /** What may stand between SELECT and its first value, besides brackets, and leave that value bare. */
 const TRANSPARENT = /^(\+|ALL|DISTINCT(ROW)?|STRAIGHT_JOIN|SQL_\w+)$/
 /** After these a bracketed select is a table, whose column is named by its text. */
@@ -19,6 +25,21 @@ const BEFORE_TABLE = new Set<unknown>(['FROM', 'JOIN', 'AS', 'LATERAL'])
 
 function isMysqlBefore(server: Product, version: number): boolean {
   return server.engine === 'mysql' && versionNumber(server) < version
+}
+
+/** Tells each Connector once if its server may give wrong rows in a way that we cannot avoid. */
+export function warnOfWrongJoins(server: Product, settings: DriverSettings): void {
+  if (!isMysqlBefore(server, 80_033) || warned.has(settings)) return
+  warned.add(settings)
+  const message = `MySQL ${server.version} gives wrong rows for some outer joins. Upgrade to 8.0.33 or later.`
+  settings.warn({ code: 'OUTDATED_SERVER', message })
+}
+
+/** The error for SQL with a JSON literal that this server would change, if it has one. */
+export function inexactJsonCheck(server: Product): (sql: string) => DbError | undefined {
+  if (!isMysqlBefore(server, 90_600)) return () => undefined
+  return (sql) =>
+    sql.includes(NEEDS_EXACT_JSON) ? new DbError('UNSUPPORTED', INEXACT_LITERAL) : undefined
 }
 
 /** What keeps the numbers in a JSON parameter whole, if the server needs that. */

@@ -5,6 +5,7 @@ import { endsTransaction, errnoOf, isStale } from '../protocol/errors.js'
 import { Execution } from './execution.js'
 import type { Job } from './job.js'
 import type { Runner } from './runner.js'
+import { incompleteRollback } from './transaction.js'
 import { isServerError } from '../protocol/wire.js'
 
 /** The server runs all that it was sent, also after a failure, so this bounds the wasted work. */
@@ -19,25 +20,32 @@ interface PipelineFailure {
   readonly undone: boolean
 }
 
+/** Kills the statements that the session is running or has yet to run. */
+interface Canceller {
+  cancel(): Promise<void>
+  /** The cancel that is under way, if there is one. */
+  readonly cancelling: Promise<void> | undefined
+}
+
 /** Sends several statements of a transaction without waiting for their replies. */
 export class Pipeline {
-  /** While statements are on their way: settles when the last has been answered. */
-  replies: Promise<unknown> | undefined
+  /** How many of the statements that were sent have no reply yet. */
+  unanswered = 0
   readonly #runner: Runner
-  readonly #cancel: () => Promise<void>
+  readonly #canceller: Canceller
 
-  constructor(runner: Runner, cancel: () => Promise<void>) {
+  constructor(runner: Runner, canceller: Canceller) {
     this.#runner = runner
-    this.#cancel = cancel
+    this.#canceller = canceller
   }
 
   /** The jobs that `next` gives, up to the first that cannot be sent at once. Maybe none. */
   gather(next: () => Job | undefined): Job[] {
-    const { channel, statements } = this.#runner
+    const { channel, statements, sendAhead } = this.#runner
     const jobs: Job[] = []
     while (channel.pipelines && jobs.length < MAX_JOBS) {
       const job = next()
-      if (!job?.traits.plain || !statements.isReady(job)) break
+      if (!job || !sendAhead.allows(job.traits) || !statements.isReady(job)) break
       jobs.push(job)
     }
     return jobs
@@ -58,9 +66,9 @@ export class Pipeline {
       runner.send(job, execution, execution.followUps, index < jobs.length - 1)
       return execution
     })
-    const replies = Promise.allSettled(executions.map(({ ended }) => ended))
-    this.replies = replies
-    void replies.then(() => (this.replies = undefined))
+    this.unanswered += executions.length
+    const countReply = (): void => void this.unanswered--
+    for (const { ended } of executions) ended.then(countReply, countReply)
     for (const execution of executions) {
       let outcome: Result | DbError
       try {
@@ -77,13 +85,12 @@ export class Pipeline {
   async #recover(job: Job, thrown: unknown, all: readonly Execution[]): Promise<PipelineFailure> {
     const runner = this.#runner
     const { channel, transaction } = runner
-    let cancelling: Promise<void> | undefined
     const replies = await withDeadline(
       Promise.allSettled(all.map(({ ended }) => ended)),
       DRAIN_MS,
-      () => void (cancelling = this.#cancel()),
+      () => void this.#canceller.cancel(),
     )
-    await cancelling
+    await this.#canceller.cancelling
     const error = await runner.explain(thrown, job)
     if (isStale(errnoOf(error))) runner.statements.close(job)
     // A later statement may be the one that lost the transaction.
@@ -99,6 +106,12 @@ export class Pipeline {
     }
     const checkpoint = await transaction.leaveCheckpoint('rollback')
     if (checkpoint === 'unknown' && cause) await transaction.discard()
+    const loss = runner.lossAfter(error)
+    if (loss) return { error: loss, undone: false }
+    // Another client may have changed a table's engine since the statement was found safe to send.
+    const isKept = replies.some((reply) => 'value' in reply && reply.value.irreversibleWrites)
+    if (isKept) runner.sendAhead.forget()
+    if (isKept && !channel.inTransaction) return { error: incompleteRollback(error), undone: false }
     channel.rolledBackBy = channel.inTransaction ? undefined : (cause ?? error)
     return { error, undone: checkpoint === 'found' }
   }

@@ -1,19 +1,20 @@
 import { SKIPPED } from '../../../../builder/tree/markers.js'
 import { presentInt64 } from '../../../../codecs/rows/read-value.js'
-import { DbError } from '../../../../errors.js'
+import { amend, DbError } from '../../../../errors.js'
 import { ignore } from '../../../../timing.js'
 import type { DriverSettings, Result } from '../../../driver.js'
 import type { Channel } from '../protocol/channel.js'
-import { isStale } from '../protocol/errors.js'
+import { endsTransaction, isDemotion, isStale } from '../protocol/errors.js'
 import { Execution, type FollowUps } from './execution.js'
 import type { Job } from './job.js'
 import type { Facts } from '../protocol/session.js'
 import { cancelled, PrepareFailed, Statements } from './statements.js'
 import { TableDefinitions } from './table-definitions.js'
 import { countRows, type Traits } from './traits.js'
-import { Transaction } from './transaction.js'
+import { SendAhead } from './send-ahead.js'
+import { incompleteRollback, tellsOfIncompleteRollback, Transaction } from './transaction.js'
 import { heedsWarnings, judgeWarnings } from './warnings.js'
-import { isServerError, Status, type Outcome, type Receiver } from '../protocol/wire.js'
+import { isServerError, type Outcome, type Receiver } from '../protocol/wire.js'
 
 const INT64_END = 2n ** 63n
 /** MariaDB keeps its warnings until a statement uses a table. */
@@ -31,6 +32,7 @@ export class Runner {
   readonly statements: Statements
   readonly transaction: Transaction
   readonly tables: TableDefinitions
+  readonly sendAhead: SendAhead
   #started = 0
   #running = 0
 
@@ -41,6 +43,7 @@ export class Runner {
     this.statements = new Statements(channel, settings, facts)
     this.transaction = new Transaction(channel)
     this.tables = new TableDefinitions(channel, this.transaction, settings.prepare)
+    this.sendAhead = new SendAhead(channel)
   }
 
   /** Runs a job. Rejects with a `DbError`, once the status is current. */
@@ -78,6 +81,7 @@ export class Runner {
   send(job: Job, receiver: Receiver, followUps: FollowUps, isFollowed: boolean): void {
     const { channel, transaction } = this
     const { traits } = job
+    channel.rowCount = undefined
     const needsCheckpoint = traits.runsProgram && transaction.isOpen
     if (needsCheckpoint && !channel.pipelines) {
       return void this.#sendInTurn(job, receiver, followUps)
@@ -86,7 +90,7 @@ export class Runner {
     else transaction.sendQueued()
     if (!isFollowed && !needsCheckpoint) return this.statements.send(job, receiver)
     this.statements.send(job, receiver, () => {
-      if (heedsWarnings(this.settings, traits)) {
+      if (needsCheckpoint || heedsWarnings(this.settings, traits)) {
         ;(followUps.warnings = channel.ask('SHOW WARNINGS')).catch(ignore)
       }
       if (traits.countsSkipped) (followUps.skipped = this.takeSkipped(true)).catch(ignore)
@@ -99,11 +103,14 @@ export class Runner {
   /** The result of an execution that the server accepted. Throws or rejects with a `DbError`. */
   conclude(execution: Execution, outcome: Outcome): Result | Promise<Result> {
     const { traits } = execution.job
-    if (traits.hidesKill && this.channel.cancellations !== execution.cancellations) {
+    const { channel } = this
+    if (traits.hidesKill && channel.cancellations !== execution.cancellations) {
       throw cancelled()
     }
     const isDone = traits.plain && !traits.countsSkipped && !execution.followUps.warnings
     if (isDone && !this.#needsWarnings(traits, outcome)) {
+      const learning = this.#learn(traits, outcome)
+      if (learning) return learning.then(() => this.#resultOf(execution, outcome, 0))
       return this.#resultOf(execution, outcome, 0)
     }
     return this.followUp(execution.job, outcome, execution.followUps).then((skipped) =>
@@ -115,14 +122,28 @@ export class Runner {
   async explain(error: unknown, { traits, bound }: Job, followUps?: FollowUps): Promise<DbError> {
     const { channel } = this
     const unprepared = error instanceof PrepareFailed
+    const wasInTransaction = channel.inTransaction
+    // Only the statement's own warnings tell whether the server's rollback undid everything.
+    const isRolledBack = wasInTransaction && isServerError(error) && endsTransaction(error.errno)
+    const warnings = isRolledBack
+      ? await (followUps?.warnings ?? channel.send('SHOW WARNINGS')).catch(ignore)
+      : undefined
+    channel.doubtWrites('only locks')
     const failure = await channel.explain(unprepared ? error.cause : error, traits.statement.sql, {
       hadValues: !unprepared && bound.to > bound.from,
       plain: traits.plain,
     })
     await followUps?.leaveCheckpoint?.()
+    if (failure.sqlState !== undefined) channel.rowCount = -1
+    if (warnings && tellsOfIncompleteRollback(warnings)) {
+      channel.rolledBackBy = undefined
+      return incompleteRollback(failure)
+    }
     // A procedure may have changed a setting before it failed.
     if (traits.runsProgram && failure.sqlState !== undefined) this.forgetKept()
     if (traits.countsSkipped && channel.broken === undefined) await this.takeSkipped()
+    const loss = wasInTransaction ? this.lossAfter(failure) : undefined
+    if (loss) return loss
     const lostTransaction = followUps?.leaveCheckpoint && !channel.inTransaction && !channel.broken
     if (!lostTransaction || !(await this.transaction.mayHaveCommitted())) return failure
     channel.rolledBackBy = undefined
@@ -130,6 +151,13 @@ export class Runner {
       cause: failure,
       sql: failure.sql,
     })
+  }
+
+  /** The error to give if the link went while a failure was cleared up: no savepoint mends that. */
+  lossAfter(failure: DbError): DbError | undefined {
+    const { broken } = this.channel
+    if (!broken || failure.sqlState === undefined || isDemotion(failure)) return undefined
+    return amend(broken, { sql: failure.sql })
   }
 
   /** What must follow some statements that succeeded. Gives the rows that an upsert skipped. */
@@ -148,9 +176,9 @@ export class Runner {
     } finally {
       await followUps.leaveCheckpoint?.()
     }
-    const changedSetting = traits.runsProgram && (outcome.status ?? 0) & Status.SESSION_CHANGED
-    if (traits.outdatesPrepared || changedSetting) this.forgetKept()
-    else if (traits.statement.effect === 'schema') this.tables.forget()
+    if (traits.outdatesPrepared || (traits.runsProgram && outcome.changedSetting)) this.forgetKept()
+    else if (traits.statement.effect === 'schema') this.#forgetTables()
+    await this.#learn(traits, outcome)
     if (outcome.status === undefined && !traits.plain) await channel.refreshStatus()
     return traits.countsSkipped ? (followUps.skipped ?? this.takeSkipped()) : 0
   }
@@ -174,7 +202,18 @@ export class Runner {
   /** Drops all that was kept for later statements. */
   forgetKept(): void {
     this.statements.closeAll()
+    this.#forgetTables()
+  }
+
+  #forgetTables(): void {
     this.tables.forget()
+    this.sendAhead.forget()
+  }
+
+  #learn(traits: Traits, outcome: Outcome): Promise<void> | undefined {
+    const { pipelines, inTransaction } = this.channel
+    const isTelling = pipelines && inTransaction && traits.statement.effect !== 'read'
+    return isTelling ? this.sendAhead.learn(traits, outcome) : undefined
   }
 
   /** Sends a program of a transaction, where each command must wait for the last reply. */

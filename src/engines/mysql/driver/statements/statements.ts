@@ -8,7 +8,7 @@ import type { Channel } from '../protocol/channel.js'
 import { Errno, TOO_MANY_PARAMETERS } from '../protocol/errors.js'
 import { adapt, Signature } from './inferred-types.js'
 import type { Job, LibraryHost, ValueRules } from './job.js'
-import { fitJsonFor, fitSqlFor } from './older-mysql.js'
+import { fitJsonFor, fitSqlFor, inexactJsonCheck } from './older-mysql.js'
 import { payloadBound } from '../protocol/packets.js'
 import { replacePlaceholders } from './placeholders.js'
 import type { Facts } from '../protocol/session.js'
@@ -39,6 +39,7 @@ export class Statements implements ValueRules {
   readonly infersTypes: boolean
   readonly fitJson: FitJson | undefined
   readonly #fitSql: ((sql: string) => string) | undefined
+  readonly #checkJson: (sql: string) => DbError | undefined
   readonly #channel: Channel
   readonly #settings: DriverSettings
   readonly #library: LibraryHost
@@ -57,6 +58,7 @@ export class Statements implements ValueRules {
     this.infersTypes = facts.engine === 'mysql'
     this.fitJson = fitJsonFor(facts, settings)
     this.#fitSql = fitSqlFor(facts)
+    this.#checkJson = inexactJsonCheck(facts)
   }
 
   /** Whether `send` would write the job's execution at once. */
@@ -81,7 +83,7 @@ export class Statements implements ValueRules {
       this.#execute(kept.prepared, job, receiver, next)
       return
     }
-    const fault = this.#faultOf(job, undefined)
+    const fault = this.#checkJson(job.sql) ?? this.#faultOf(job, undefined)
     if (fault !== undefined) receiver.fail(fault)
     else if (this.#goesAsText(job)) this.#sendAsText(job, receiver, next)
     else void this.#prepareAndExecute(kept, job, receiver, next)

@@ -2,9 +2,10 @@ import { itemsOf, treesOf } from '../../../../sql/brackets.js'
 import { holdsRawBytes } from '../../../../sql/script-bytes.js'
 import { lexical } from '../../dialect/lexical.js'
 import { SKIPPED } from '../../../../builder/tree/markers.js'
-import { tokensOf, type Token } from '../../../../sql/tokens.js'
+import { tokenize, tokensOf, type Token } from '../../../../sql/tokens.js'
 import type { Statement } from '../../../../builder/tree/statement.js'
 import { inputsOf, type Input } from './placeholders.js'
+import { touchesOnlyRows } from './send-ahead.js'
 import type { Outcome } from '../protocol/wire.js'
 
 /** What the driver needs to know of a statement, worked out once. */
@@ -25,7 +26,13 @@ export interface Traits {
   readonly readsUserVariable: boolean
   /** A column's type comes from several rows or branches together. */
   readonly combinesRows: boolean
+  /** Going by its text, it reads or changes rows and does nothing that outlasts a rollback. */
+  readonly touchesOnlyRows: boolean
+  readonly changesRows: boolean
   readonly inserts: boolean
+  /** It calls ROW_COUNT() when it runs, and does not merely define a routine that will. */
+  readonly readsRowCount: boolean
+  /** A built upsert that counts, in a user variable, the rows that it skips. */
   readonly countsSkipped: boolean
   /** The server may cut a long value of its result, with only a warning. */
   readonly mayCutResult: boolean
@@ -68,12 +75,23 @@ function findTraits(statement: Statement): Traits {
     outdatesPrepared: operation === 'USE' || (operation === 'SET' && changesSetting(sql)),
     readsUserVariable: tokens.some(isUsersVariable),
     combinesRows: plain && tokens.some(({ text }) => COMBINES.has(text)),
+    touchesOnlyRows: plain && !isFromDump && touchesOnlyRows(sql, tokens),
+    changesRows: inserts || operation === 'UPDATE' || operation === 'DELETE',
     inserts,
+    readsRowCount:
+      (plain || operation === 'SET' || operation === 'CALL') &&
+      /row_count/i.test(sql) &&
+      someToken(sql, 'ROW_COUNT'),
     countsSkipped: statement.onConflict !== undefined && sql.includes(SKIPPED),
     mayCutResult: selects && /CONCAT|REPEAT|JSON_(ARRAY|OBJECT)/i.test(sql),
     mayAlterValue: plain && statement.slots.some((slot) => !slot.type),
     hidesKill: selects && /\b(SLEEP|BENCHMARK|GET_LOCK)\s*\(/i.test(sql),
   }
+}
+
+function someToken(sql: string, wanted: string): boolean {
+  for (const { text } of tokenize(sql, lexical)) if (text === wanted) return true
+  return false
 }
 
 function startsUserVariable(tokens: readonly Token[], at: number): boolean {

@@ -32,6 +32,8 @@ const REFUSED_COMMIT = new Set([1020, 1205, 1213, 1290, 1836, 3101])
  * comes that is in no transaction.
  */
 export class Transaction {
+  /** The level that the last `begin` asked for. */
+  isolation: TransactionMode['isolation']
   readonly #channel: Channel
   /** Commands that wait to travel with the next statement. */
   #queued: string[] = []
@@ -60,6 +62,9 @@ export class Transaction {
       commands.unshift(AUTOCOMMIT_OFF)
     }
     channel.rolledBackBy = this.#commitsBefore = undefined
+    channel.irreversibleWrites = 'none'
+    channel.rowCount = 0
+    this.isolation = isolation
     if (!deferrable || !channel.pipelines) return this.#beginNow(commands, isolation !== undefined)
     this.#queued = commands
     this.#begin = 'queued'
@@ -79,6 +84,7 @@ export class Transaction {
   /** See `Connection.commit`. */
   async commit(): Promise<void> {
     const channel = this.#channel
+    channel.rowCount = 0
     if (this.#dropQueued()) return
     if (!this.isOpen && channel.broken === undefined) {
       throw new DbError('TRANSACTION_ABORTED', 'The server has already ended the transaction.')
@@ -102,11 +108,13 @@ export class Transaction {
 
   /** See `Connection.rollback`. */
   async rollback(): Promise<void> {
+    this.#channel.rowCount = 0
     if (!this.#dropQueued()) await this.#checkUndone(await this.#channel.ask('ROLLBACK'))
   }
 
   /** See `Connection.savepoint`. One that is not released makes way for the next of its name. */
   savepoint(action: SavepointAction, name: string, deferrable: boolean): Promise<void> | undefined {
+    this.#channel.rowCount = 0
     const create = `SAVEPOINT ${name}`
     const mayWait = deferrable && this.#channel.pipelines
     if (action === 'create') {
@@ -237,12 +245,20 @@ export class Transaction {
 
   async #checkUndone({ outcome }: Answer): Promise<void> {
     if (!outcome.warned) return
-    const { rows } = await this.#channel.ask('SHOW WARNINGS')
-    if (!rows.some(([, code]) => code === INCOMPLETE_ROLLBACK)) return
-    throw new DbError(
-      'IMPLICIT_COMMIT',
-      'The rollback was incomplete: changes to a table without transactions, such as MyISAM or ' +
-        'Aria, are stored. Convert the table to InnoDB.',
-    )
+    if (tellsOfIncompleteRollback(await this.#channel.ask('SHOW WARNINGS')))
+      throw incompleteRollback()
   }
+}
+
+/** Whether what SHOW WARNINGS gave says that a rollback left some changes. */
+export function tellsOfIncompleteRollback({ rows }: Answer): boolean {
+  return rows.some(([, code]) => code === INCOMPLETE_ROLLBACK)
+}
+
+/** The error for such a rollback. `cause` is the failure that made the server roll back. */
+export function incompleteRollback(cause?: DbError): DbError {
+  const message =
+    'The rollback was incomplete: changes to a table without transactions, such as MyISAM or ' +
+    'Aria, are stored. Convert the table to InnoDB.'
+  return new DbError('IMPLICIT_COMMIT', message, { cause, sql: cause?.sql })
 }
