@@ -17,6 +17,9 @@ import {
 } from './protocol/session.js'
 
 const ANSWER_MS = 2000
+const OTHER_COPY =
+  'A pool with compress: true must come from the copy of mysql2 that sqlkeel uses, which is 3.27 or ' +
+  'later. Upgrade mysql2 and run npm dedupe, or turn compress off.'
 
 /** The options of a pool that say where to connect and as whom. */
 const LOGIN_OPTIONS = [
@@ -36,6 +39,13 @@ export class AdoptedDriver implements Driver {
     const pool = ('pool' in given ? given.pool : given) as Partial<Pool> | undefined
     if (typeof pool?.getConnection !== 'function' || typeof pool.promise !== 'function') {
       throw new DbError('BAD_CONFIG', "The pool must come from mysql2's createPool.")
+    }
+    // A compressed connection goes through mysql2's own commands, and another copy of mysql2 does
+    // not know this one's typed parameters.
+    const { connectionConfig } = (pool.config ?? {}) as { connectionConfig?: ConnectionOptions }
+    const { Pool: OurPool } = mysql as unknown as { Pool: new () => object }
+    if (connectionConfig?.compress && !(pool instanceof OurPool)) {
+      throw new DbError('BAD_CONFIG', OTHER_COPY)
     }
     this.#pool = pool as Pool
     this.#settings = settings

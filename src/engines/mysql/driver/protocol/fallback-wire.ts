@@ -26,10 +26,6 @@ const ONLY_TEXT =
   'The statement holds bytes that are not UTF-8, which cannot be sent with compress=true. ' +
   'Connect without it, or make the dump with --hex-blob.'
 
-const OTHER_COPY =
-  'A pool with compress: true takes numbers only if it comes from the same mysql2 as sqlkeel uses, ' +
-  'which is 3.27 or later. Upgrade mysql2 and run npm dedupe, or turn compress off.'
-
 const castText: Cast = (field) => field.buffer()
 const castBinary: Cast = (field, next) => {
   if (!PACKED.test(field.type)) return field.buffer()
@@ -122,9 +118,6 @@ export class FallbackWire implements Wire {
       if (type === WireType.TIME) return mysql.TypedParameter.TIME(String(value))
       return type === WireType.DECIMAL ? mysql.TypedParameter.NEWDECIMAL(String(value)) : value
     })
-    if (!isFromOurCopy(this.#connection) && values.some(isTypedParameter)) {
-      return receiver.fail(new DbError('BAD_CONFIG', OTHER_COPY))
-    }
     this.#receive(receiver, (options) =>
       this.#connection.execute({ ...options, sql, typeCast: castBinary }, values),
     )
@@ -201,16 +194,6 @@ export class FallbackWire implements Wire {
         else fail(failure)
       })
   }
-}
-
-/** Another copy of mysql2 does not know this one's typed parameters, and fails on them. */
-function isFromOurCopy(connection: Connection): boolean {
-  const classes = mysql as unknown as Record<'Connection' | 'PoolConnection', new () => object>
-  return connection instanceof classes.Connection || connection instanceof classes.PoolConnection
-}
-
-function isTypedParameter(value: unknown): boolean {
-  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value)
 }
 
 function toColumn(field: FieldPacket): Column {

@@ -13,12 +13,10 @@ import { TableDefinitions } from './table-definitions.js'
 import { countRows, type Traits } from './traits.js'
 import { SendAhead } from './send-ahead.js'
 import { incompleteRollback, tellsOfIncompleteRollback, Transaction } from './transaction.js'
-import { heedsWarnings, judgeWarnings } from './warnings.js'
+import { CLEAR_WARNINGS, heedsWarnings, isOurs, judgeWarnings } from './warnings.js'
 import { isServerError, type Outcome, type Receiver } from '../protocol/wire.js'
 
 const INT64_END = 2n ** 63n
-/** MariaDB keeps its warnings until a statement uses a table. */
-const CLEAR_WARNINGS = 'DO (SELECT 1 FROM (SELECT 1) AS one)'
 const COMMITTED_AND_FAILED =
   'A procedure failed after a statement that may have committed, so earlier work in the ' +
   'transaction may be stored. Run procedures that commit outside transactions.'
@@ -169,7 +167,7 @@ export class Runner {
       if (this.#needsWarnings(traits, outcome)) {
         const warnings = await (followUps.warnings ?? channel.askDespiteKill('SHOW WARNINGS'))
         // Where the wire cannot count them, they must not be taken for the next statement's too.
-        const mayLinger = warnings.rows.length > 0 && !channel.wire.features.pipelining
+        const mayLinger = !channel.wire.features.pipelining && !warnings.rows.every(isOurs)
         if (mayLinger) await channel.askDespiteKill(CLEAR_WARNINGS)
         judgeWarnings(this.settings, traits, warnings)
       }

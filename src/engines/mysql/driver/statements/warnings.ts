@@ -1,8 +1,15 @@
 import type { Statement } from '../../../../builder/tree/statement.js'
 import { DbError } from '../../../../errors.js'
 import type { DriverSettings } from '../../../driver.js'
-import type { Answer } from '../protocol/channel.js'
+import type { Answer, TextRow } from '../protocol/channel.js'
 import type { Traits } from './traits.js'
+
+const CLEARED = 'sqlkeel has read the warnings'
+/**
+ * MariaDB keeps its warnings until a statement uses a table or raises another. Using a table would
+ * change FOUND_ROWS().
+ */
+export const CLEAR_WARNINGS = `SIGNAL SQLSTATE '01000' SET MESSAGE_TEXT = '${CLEARED}'`
 
 const RESULT_CUT = new Set<unknown>(['1260', '1301'])
 const VALUE_CUT = '1265'
@@ -15,6 +22,11 @@ const warnedOf = new WeakMap<DriverSettings, WeakSet<Statement>>()
 
 function hasWarned(settings: DriverSettings, statement: Statement): boolean {
   return warnedOf.get(settings)?.has(statement) ?? false
+}
+
+/** Whether a row of SHOW WARNINGS is the one that `CLEAR_WARNINGS` leaves. */
+export function isOurs([, , message]: TextRow): boolean {
+  return message === CLEARED
 }
 
 /** Tells the app what the server did to a statement, unless it has been told. */
@@ -42,7 +54,7 @@ function reportNotices(
   rows: Answer['rows'],
 ): void {
   for (const [level = '', code = '', message = ''] of rows) {
-    if (level === 'Error') continue
+    if (level === 'Error' || message === CLEARED) continue
     // The app can do nothing about the syntax of a built upsert.
     if (statement.onConflict !== undefined && ABOUT_SYNTAX.has(code)) continue
     settings.onNotice?.({ severity: level.toLowerCase(), code, message })
