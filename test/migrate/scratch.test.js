@@ -5,7 +5,7 @@ import { eachEngine } from '../support/engines.js'
 import { folder, hasTable, log, LOG, logged } from './support.js'
 
 const refused = (message) => ({ code: 'MIGRATION_REFUSED', message })
-const tables = [table('log', { n: col.integer(), note: col.varchar(100) })]
+const tables = [table('log', { n: col.integer() })]
 
 const COMMON = `${LOG}create table parent (id integer primary key); insert into parent values (1);
   create table child (id integer, foreign key (id) references parent (id));
@@ -35,7 +35,7 @@ eachEngine(
     const scratch = await engine.open({ pool: { max: 1 } })
     const { dir, write, remove } = folder(t, { '1.sql': COMMON + OWN[engine.name] })
     const run = () => check(undefined, tables, { dir, scratch })
-    t.ok((await run()).ok)
+    t.same((await run()).differences, [])
     write('2.sql', 'nonsense')
     await t.rejects(run(), { message: /^In the scratch database: .*2\.sql:1/ })
     remove('2.sql')
@@ -47,7 +47,7 @@ eachEngine(
     // As a command that was killed leaves it.
     await scratch.execute('create table sqlkeel_scratch (token varchar(36) primary key)')
     await t.rejects(migrate(scratch, { dir }), refused(/is a scratch database/))
-    t.ok((await run()).ok)
+    t.same((await run()).differences, [])
     t.notOk(await hasTable(scratch, 'sqlkeel_scratch'))
 
     write('1.sql', `${LOG}update sqlkeel_scratch set token = 'of another command'`)

@@ -8,7 +8,7 @@ import { compareNames, compareText, flywayVersion, withoutDateDashes } from './n
 import { applyFlywayRules, followJournal, pairUndoFiles } from './other-tools.js'
 import { readText } from './read-text.js'
 
-export { compareNames, type Migration }
+export type { Migration }
 
 /** The folder that is used when none is named. */
 export const DEFAULT_DIR = 'migrations'

@@ -21,7 +21,7 @@ export interface HistoryRow {
   readonly doubtChecksum: string | null
 }
 
-/** The progress of a row that has none. */
+/** The progress columns of a row that is finished or not yet started. */
 export const NO_PROGRESS = { done: 0, doneChecksum: '', doubt: null, doubtChecksum: null } as const
 
 /** The table that marks a database as a scratch database, for as long as it is used as one. */
@@ -43,7 +43,7 @@ const COLUMNS = `name varchar(255) not null primary key,
   doubt text,
   doubt_checksum varchar(64)`
 
-/** Whether a runner has started on the row and not come to its end. */
+/** Whether the migration is partly applied or partly undone. */
 export function isUnfinished({ state }: HistoryRow): boolean {
   return state === 'applying' || state === 'reverting'
 }

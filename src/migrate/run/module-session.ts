@@ -12,7 +12,7 @@ export type Compile = (query: unknown, params?: unknown) => { sql: string; param
 export interface Call {
   readonly method: string
   readonly args: readonly unknown[]
-  /** What it was made on. */
+  /** The session or transaction on which the call was made. */
   readonly session: Session
   /** Makes the call, with no time limit unless it set one. */
   sendTo(session: Session): Promise<unknown>
@@ -40,7 +40,7 @@ const OPTIONS_AT: Readonly<Record<string, number>> = {
   transaction: 1,
 }
 
-/** These give no promise, and only read. */
+/** These methods return a stream in place of a promise. They only read, so they are not intercepted. */
 const STREAMS = ['stream', 'copyTo']
 
 /**

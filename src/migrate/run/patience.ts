@@ -13,7 +13,7 @@ export function isLockConflict(error: unknown): error is DbError {
   return error instanceof DbError && LOCK_CONFLICTS.has(error.code)
 }
 
-/** How one command waits, and tells of it. */
+/** How one command waits for locks and for other runners, and how it reports its progress. */
 export class Patience {
   /** The longest that one statement queues for a lock, with the app's queries behind it. */
   readonly lockWaitMs: number

@@ -205,7 +205,7 @@ export class Progress {
     return { ...NO_PROGRESS, name, ordinal, checksum, state: 'applying', appliedAt }
   }
 
-  /** With nothing done, the row is as if the migration had never been tried. */
+  /** The row for this much progress. With none, the history is as if the migration had not been tried. */
   #unfinished(progress: Pick<HistoryRow, 'done' | 'doneChecksum'>): HistoryRow | undefined {
     const row = { ...this.#started(), ...NO_PROGRESS, ...progress }
     if (row.done > 0) return row

@@ -60,7 +60,7 @@ export class RecordedCalls {
     this.#insideStep.disable()
   }
 
-  /** Throws unless the module has come past all that it had done before. */
+  /** Throws unless the module has made again every call that an earlier run recorded. */
   assertResumed(): void {
     if (this.#refusal || this.#skipped.done < this.#earlier.done) throw this.#refuse()
   }
@@ -149,7 +149,7 @@ export class RecordedCalls {
     })
   }
 
-  /** A callback or a source can be neither compared nor run twice. */
+  /** A call with a callback or a source of rows can be neither compared with an earlier run nor retried. */
   #stepOf({ method }: Call, statements: readonly CallStatement[]): Step {
     const [first] = statements
     if (first) {
@@ -168,7 +168,7 @@ export class RecordedCalls {
     return true
   }
 
-  /** What the call gave the first time is gone, so to look at it is an error. */
+  /** The result of a skipped call was not stored, so a module that reads it cannot be resumed. */
   #resultOfSkipped(): unknown {
     return new Proxy(
       {},

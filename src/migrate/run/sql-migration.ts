@@ -155,7 +155,7 @@ export class SqlMigration {
     throw cannotResume(this.path, done, why)
   }
 
-  /** In a new session the last id is 0, which would be stored as if it were one. */
+  /** In a new session the last inserted id is 0, which would be stored as if it were a real id. */
   #refuseLostId(
     finished: readonly FileStatement[],
     rest: readonly FileStatement[],

@@ -11,7 +11,7 @@ import { HISTORY_TABLE } from './history.js'
 import type { StatementKind } from './migration-engine.js'
 import { pasteHint, readStatement, type StatementText } from './statement-text.js'
 
-/** A statement of a migration file. The engine may show its `kind` to be another. */
+/** A statement of a migration file. Its `kind` is corrected if the server refuses it in a transaction. */
 export interface FileStatement extends Guarded<ScriptStatement & StatementText> {
   kind: StatementKind
   /** It may share a transaction with the statement before it. */

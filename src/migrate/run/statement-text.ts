@@ -3,7 +3,7 @@ import { classify, type Classification } from '../../sql/classify.js'
 import { tokenize, type Token } from '../../sql/tokens.js'
 import type { Engine } from '../../engines/driver.js'
 
-/** A statement, with what its text tells. */
+/** A statement, with what the runner needs to know of its text. */
 export interface StatementText extends Classification {
   readonly sql: string
   /** Its first tokens. */

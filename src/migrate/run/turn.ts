@@ -100,7 +100,7 @@ export class Turn {
     )
   }
 
-  /** Runs `work` in a transaction, under the lock. Without the session's, this can be done once. */
+  /** Runs `work` in a transaction, under the lock. More than one call needs `lockSession` first. */
   async transaction<T>(work: (tx: Session) => Promise<T>): Promise<T> {
     const { connection, engine, history, patience } = this
     if (!engine.openTransaction) await this.lockSession()
