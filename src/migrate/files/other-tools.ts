@@ -68,8 +68,9 @@ function flywayObstacle(file: Migration, previous: Migration | undefined): strin
   const { name, path, text } = file
   if (file.isModule || text.startsWith(GENERATED)) return undefined
   const cure = 'Give it a version of its own to run it once, or start its name with _ to skip it.'
-  if (FLYWAY_CALLBACK.test(name))
+  if (FLYWAY_CALLBACK.test(name)) {
     return `${path} is a Flyway callback, which sqlkeel lacks. ${cure}`
+  }
   if (/^B\d[\d._]*__/.test(name)) {
     return `${path} is a Flyway baseline, which stands in for earlier files. ${cure}`
   }

@@ -113,8 +113,9 @@ export class RecordedCalls {
       // The module was written as one transaction, so the setting lasts until its end.
       await engine.localSettings.hold(connection, [statement], send)
     }
-    if (!isRecorded({ kind }))
+    if (!isRecorded({ kind })) {
       return patience.retrying(() => progress.turn.aroundStatement(statement, sendAlone))
+    }
     const step = {
       identities: [identityOf(statement)],
       label: labelOf(statement.sql),
@@ -139,8 +140,9 @@ export class RecordedCalls {
     if (this.#skips(step)) return this.#resultOfSkipped()
     // A step that shows none of its SQL may write any table.
     const isUndoable = step.canRetry ? await progress.canRollBack(step) : await progress.rollsBack()
-    if (!isUndoable)
+    if (!isUndoable) {
       return progress.alone(step, undefined, true, () => send(progress.turn.connection))
+    }
     return progress.inTransaction(step, false, (tx, watch) => {
       this.#watch = watch
       return sendWatched(tx, statements, watch, () => send(tx)).finally(

@@ -114,9 +114,9 @@ export class SqlMigration {
             this.#sendAll(tx, settings, progress),
           )
         : undefined
-    if (!isRecorded(statement))
+    if (!isRecorded(statement)) {
       await patience.retrying(() => progress.turn.aroundStatement(statement, send))
-    else await progress.alone(stepOf([statement]), statement, statement.kind !== 'alone', send)
+    } else await progress.alone(stepOf([statement]), statement, statement.kind !== 'alone', send)
     // After a failure the whole session is reset.
     await release?.()
   }

@@ -90,8 +90,9 @@ export class Turn {
     const { connection, engine, history, patience } = this
     if (this.#session) return
     this.#session = await engine.openSession(connection, history.schema, patience.lockWaitMs)
-    for (let tries = 1; !(await this.#session.tryLock()); tries++)
+    for (let tries = 1; !(await this.#session.tryLock()); tries++) {
       await patience.waitForRunner(tries)
+    }
     await patience.retrying(() =>
       // Only a transaction keeps out the runners that lock by transaction, on every engine.
       engine.openTransaction

@@ -73,8 +73,9 @@ function watchDrops(): TransactionWatch {
     const keys = await session.all<{ child: string; probe: string }>(ACTING_KEYS, { parent: name })
     for (const { child, probe } of keys) {
       const key = child.toLowerCase()
-      if (damaged.has(key) || dropped.has(key) || !Number(await session.value(verbatim(probe))))
+      if (damaged.has(key) || dropped.has(key) || !Number(await session.value(verbatim(probe)))) {
         continue
+      }
       damaged.set(key, { parent, wasRead: false })
     }
   }
