@@ -35,7 +35,7 @@ export interface TimestampOptions extends TimeOptions {
 
 const SIZES: readonly unknown[] = ['tiny', 'regular', 'medium', 'long']
 const STORAGE =
-  /^(epoch (milli)?seconds|julian day|YYYY-MM-DD[ T]HH:MM:SS(\.SSS|\.SSSSSS)?(Z|\+00:00)?)$/
+  /^(epoch (milli)?seconds|julian day|YYYY-MM-DD[ T]HH:MM:SS(\.SSS|\.SSSSSS)?(Z| ?\+00:00)?)$/
 
 // A backslash is refused, since the engines disagree on whether it escapes a quote.
 const QUOTED = /'[^'\\\0]*'|"[^"\\\0]*"/g

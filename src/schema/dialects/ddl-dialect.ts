@@ -82,6 +82,14 @@ export interface DdlDialect {
   typeCheck?(script: Script, name: string, type: ColumnType): string | undefined
   /** A name for an unnamed check that directly follows the columns, where it needs one. */
   firstCheckName?(table: TableSpec): string | undefined
+  /** A name made of `parts` for an unnamed check or foreign key, where the engine's would not do. */
+  constraintName?(table: QualifiedName, parts: readonly string[]): string | undefined
+  /** How a foreign key of `table` names `target`, where its qualified name would not do. */
+  keyTarget?(script: Script, table: QualifiedName, target: QualifiedName): string
+  /** The statements that run `sql`, where the engine must first complete it. */
+  expand?(sql: string): readonly string[]
+  /** The words that must come before ALTER TABLE in order to change the columns of `table`. */
+  beforeAlter?(table: QualifiedName | TableSpec): string | undefined
   /** More clauses that the engine needs inside CREATE TABLE. */
   extraClauses?(script: Script, model: TableModel): string[]
   /** Brings a computed value to a column's stored form, where the engine does not. */

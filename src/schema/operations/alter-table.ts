@@ -31,7 +31,7 @@ export function writeAddColumn(script: Script, table: TableSpec, column: TableCo
   createMissingTypes(script, [column])
   const model = modelOf(table)
   const key = ownForeignKey(table, column)
-  let sql = `ALTER TABLE ${script.qualified(table)} ADD COLUMN ${columnClause(script, column, model)}`
+  let sql = `${script.alterTable(table)} ADD COLUMN ${columnClause(script, column, model)}`
   if (can.has('addConstraints')) {
     if (spec.unique) sql += `, ADD UNIQUE ${script.names([column])}`
     if (key) sql += `, ADD ${foreignKeyClause(script, table, key)}`
@@ -48,7 +48,7 @@ export function writeAddColumn(script: Script, table: TableSpec, column: TableCo
 /** Adds the statement that adds a constraint, given as its clause. */
 export function writeAddConstraint(script: Script, table: QualifiedName, clause: string): void {
   if (!script.engine.can.has('addConstraints')) throw script.needsRebuild('adding a constraint')
-  script.add(`ALTER TABLE ${script.qualified(table)} ADD ${clause}`)
+  script.add(`${script.alterTable(table)} ADD ${clause}`)
 }
 
 /** Adds the statements that add the constraints and indexes of `model` to its table. */
@@ -94,10 +94,10 @@ export function writeRenameColumn(
 ): void {
   if (script.engine.renameColumn) return script.engine.renameColumn(script, table, from, to)
   const names = `${script.name(from)} TO ${script.name(to)}`
-  script.add(`ALTER TABLE ${script.qualified(table)} RENAME COLUMN ${names}`)
+  script.add(`${script.alterTable(table)} RENAME COLUMN ${names}`)
 }
 
 /** Adds the statement that drops a column. */
 export function writeDropColumn(script: Script, table: QualifiedName, name: string): void {
-  script.add(`ALTER TABLE ${script.qualified(table)} DROP COLUMN ${script.name(name)}`)
+  script.add(`${script.alterTable(table)} DROP COLUMN ${script.name(name)}`)
 }

@@ -1,5 +1,5 @@
 import type { ReferenceAction } from '../../builder/columns/column-definition.js'
-import type { Script } from './script.js'
+import type { QualifiedName, Script } from './script.js'
 import type { ForeignKey, TableModel, UniqueKey } from '../model/table-model.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 
@@ -47,8 +47,13 @@ export function uniqueClause(script: Script, key: UniqueKey): string {
 }
 
 /** A check constraint. */
-export function checkClause(script: Script, { name, check }: TableModel['checks'][number]): string {
-  return `${constraintName(script, name)}CHECK (${script.expression(check)})`
+export function checkClause(
+  script: Script,
+  table: QualifiedName,
+  { name, expression }: { readonly name?: string | undefined; readonly expression: string },
+): string {
+  const own = name ?? script.engine.constraintName?.(table, [expression, 'check'])
+  return `${constraintName(script, own)}CHECK (${expression})`
 }
 
 /** An exclusion constraint. */
@@ -85,7 +90,9 @@ export function referencesClause(script: Script, table: TableSpec, key: ForeignK
   if (!qualify && (script.schemaOf(key.target) ?? 'main') !== (script.schemaOf(table) ?? 'main')) {
     throw script.unsupported('a foreign key into another schema', 'keep both tables in one')
   }
-  const target = qualify ? script.qualified(key.target) : script.name(key.target.name)
+  const target = qualify
+    ? (script.engine.keyTarget?.(script, table, key.target) ?? script.qualified(key.target))
+    : script.name(key.target.name)
   return (
     `REFERENCES ${target} ${script.names(key.targetColumns)}` +
     (key.matchFull ? ' MATCH FULL' : '') +
@@ -102,7 +109,9 @@ export function foreignKeyBody(script: Script, table: TableSpec, key: ForeignKey
 
 /** A foreign key as a constraint of its table. */
 export function foreignKeyClause(script: Script, table: TableSpec, key: ForeignKey): string {
-  return `${constraintName(script, key.name)}FOREIGN KEY ${foreignKeyBody(script, table, key)}`
+  const parts = [...key.columns.map(({ name }) => name), key.target.name, 'fkey']
+  const name = key.name ?? script.engine.constraintName?.(table, parts)
+  return `${constraintName(script, name)}FOREIGN KEY ${foreignKeyBody(script, table, key)}`
 }
 
 /** A model's constraints as clauses, with `foreignKeys` in place of its own. */
@@ -117,9 +126,10 @@ export function constraintClauses(
   return [
     ...(needsKey ? [primaryKeyClause(script, model)] : []),
     ...model.uniques.map((key) => uniqueClause(script, key)),
-    ...model.checks.map(({ name, check }, at) =>
-      checkClause(script, { check, name: name ?? (at === 0 ? firstName : undefined) }),
-    ),
+    ...model.checks.map(({ name, check }, at) => {
+      const given = name ?? (at === 0 ? firstName : undefined)
+      return checkClause(script, model.table, { name: given, expression: script.expression(check) })
+    }),
     ...model.exclusions.map((exclusion) => exclusionClause(script, exclusion)),
     ...foreignKeys.map((key) => foreignKeyClause(script, model.table, key)),
   ]

@@ -39,16 +39,23 @@ export class Script {
   }
 
   /** Adds a statement, with the warnings given since the last. `commits`: where DDL does. */
-  add(sql: string, commits = true): void {
-    this.statements.push({
-      sql,
-      slots: [],
-      effect: 'schema',
-      operation: sql.slice(0, sql.indexOf(' ')),
-      commitsImplicitly: commits && !this.dialect.transactionalSchema,
-      warnings: [...this.#warnings],
-    })
-    this.#warnings.clear()
+  add(statement: string, commits = true): void {
+    for (const sql of this.engine.expand?.(statement) ?? [statement]) {
+      this.statements.push({
+        sql,
+        slots: [],
+        effect: 'schema',
+        operation: sql.slice(0, sql.indexOf(' ')),
+        commitsImplicitly: commits && !this.dialect.transactionalSchema,
+        warnings: [...this.#warnings],
+      })
+      this.#warnings.clear()
+    }
+  }
+
+  /** The start of a statement that changes the columns or constraints of `table`. */
+  alterTable(table: QualifiedName): string {
+    return `${this.engine.beforeAlter?.(table) ?? ''}ALTER TABLE ${this.qualified(table)}`
   }
 
   /** Reports an approximation. `message` follows the dialect's name. */

@@ -4,11 +4,13 @@ import { readMysql } from './inspect/index.js'
 import { planMysql } from './plan/index.js'
 import { mysqlPull } from './pull/index.js'
 import { mariadb, mysql } from './run/index.js'
+import { types } from './types.js'
 
 /** MySQL's schema tools. */
 export const mysqlTools: SchemaTools = {
   engine: 'mysql',
   product: 'MySQL',
+  types,
   inspect: readMysql,
   compare: mysqlCompare,
   plan: planMysql,

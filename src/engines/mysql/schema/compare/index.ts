@@ -1,4 +1,3 @@
-import { dialectFor } from '../../../../builder/dialects/index.js'
 import type { Session } from '../../../../connect/api/session.js'
 import { DbError } from '../../../../errors.js'
 import { sameType } from '../../../../schema/compare/columns.js'
@@ -8,22 +7,20 @@ import type { ColumnPair, CompareRules, Verdicts } from '../../../../schema/comp
 import {
   binaryLiteral,
   sameDefault,
-  sameText,
   storedNumber,
   type Literal,
 } from '../../../../schema/compare/sql-text.js'
 import { withSettings } from '../../../../schema/model/description.js'
 import { itemsOf, rewrite, textOf, type TokenTree } from '../../../../sql/brackets.js'
 import { valueOf } from '../../../../sql/quoting.js'
-import type { LexicalRules } from '../../../../sql/rules.js'
+import { lexical } from '../../dialect/lexical.js'
 import { plainText } from '../../dialect/literals.js'
 import { hasLostDefault } from '../inspect/show-create.js'
-import { canonicalType, labelsOf } from '../inspect/types.js'
+import { parseType, printType } from '../types.js'
+import { objectRules } from './objects.js'
 
 const REWRITTEN_QUERY = 1003
 const BACKSLASH = /^(char\(\s*92( using utf8mb4)?\s*\)|_utf8mb4 (x'5c'|0x5c))$/i
-
-const lexical = (): LexicalRules => dialectFor('mysql').lexical
 
 /** Text as the catalogue shows it, with `?` for each character past U+FFFF. */
 function asShown(text: string): string {
@@ -33,10 +30,10 @@ function asShown(text: string): string {
 /** The server shows a string's character set only if it was named, and `?` for some characters. */
 function withPlainStrings(sql: string): string {
   const text = sql.replace(/_utf8mb4 (x'5c'|0x5c\b)/gi, "'\\\\'")
-  return rewrite(text, lexical(), (tree, at, siblings) => {
+  return rewrite(text, lexical, (tree, at, siblings) => {
     if (/^_UTF8/.test(tree.text) && siblings[at + 1]?.kind === 'string') return ''
     if (tree.kind !== 'string') return undefined
-    const value = valueOf(text, tree, lexical())
+    const value = valueOf(text, tree, lexical)
     if (siblings[at - 1]?.text === 'ESCAPE') return plainText(value)
     return `'${value.replace(/[^ -}]|['\\]/g, (character) => `~${character.charCodeAt(0)}~`)}'`
   })
@@ -56,7 +53,7 @@ function textIn(sql: string, trees: readonly TokenTree[]): string | undefined {
   if (!first) return undefined
   if (BACKSLASH.test(textOf(sql, trees))) return '\\'
   if (third) return undefined
-  if (!second) return first.kind === 'string' ? valueOf(sql, first, lexical()) : undefined
+  if (!second) return first.kind === 'string' ? valueOf(sql, first, lexical) : undefined
   if (/^(_UTF8\w*|TIMESTAMP|DATE|TIME)$/.test(first.text)) return textIn(sql, [second])
   if (first.text === 'CONVERT' && second.inner?.at(-1)?.text === 'UTF8MB4') {
     return textIn(sql, second.inner.slice(0, -2))
@@ -111,10 +108,10 @@ async function reviseColumn(
 export const mysqlCompare: CompareRules = {
   ignoresCase: true,
   columnAsStored(column, { table }) {
-    const type = canonicalType(column.type)
+    const type = parseType(column.type)
     const identity = column.identity && 'by default'
     const collation = column.collation ?? table.collation
-    return { ...column, type, labels: labelsOf(type), identity, collation }
+    return { ...column, type: printType(type), labels: type.labels, identity, collation }
   },
   tableAsStored(table) {
     const stored = {
@@ -135,10 +132,10 @@ export const mysqlCompare: CompareRules = {
     ])
   },
   sameTypeName(declared, found) {
-    const [a = '', b = ''] = [declared, found].map(({ type, labels }) =>
-      labels ? type.slice(0, type.indexOf('(')) : type,
+    const [a, b] = [declared, found].map(({ type }) =>
+      printType({ ...parseType(type), literals: undefined }),
     )
-    return sameText(a, b, 'mysql')
+    return a === b
   },
   plainCollation: (name) =>
     name
@@ -156,6 +153,7 @@ export const mysqlCompare: CompareRules = {
     return keys === identity?.name || foreignKeys.some((key) => key.columns.join('\0') === keys)
   },
   reviseColumn,
+  objects: objectRules,
   literal(sql, trees) {
     const text = textIn(sql, trees)
     return binaryLiteral(trees) ?? (text === undefined ? undefined : { kind: 'text', text })
@@ -169,5 +167,6 @@ export const mysqlCompare: CompareRules = {
 /** How declarations are compared with a MariaDB database. */
 export const mariadbCompare: CompareRules = {
   ...mysqlCompare,
+  objects: { ...objectRules, kinds: [...objectRules.kinds, 'sequence'] },
   explain: (tx, select) => explain(tx, select, 'EXTENDED'),
 }

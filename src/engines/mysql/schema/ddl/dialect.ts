@@ -2,14 +2,17 @@ import { baseOf, type ColumnType } from '../../../../codecs/column-type.js'
 import { plainText } from '../../dialect/literals.js'
 import { quoteText } from '../../../../builder/dialects/standard.js'
 import { badQuery } from '../../../../builder/nodes/constructors.js'
-import { columnClause, isPortable } from '../../../../schema/operations/column-clause.js'
+import { derivedName } from '../../../../builder/tree/derived-name.js'
+import { parseType } from '../types.js'
+import { expand, keyTarget, withKeptAttributes } from './completed.js'
+import { columnParts, isPortable } from '../../../../schema/operations/column-clause.js'
 import type { Script } from '../../../../schema/operations/script.js'
 import { when } from '../../../../schema/operations/script.js'
-import type { TableModel } from '../../../../schema/model/table-model.js'
+import { modelOf, type TableModel } from '../../../../schema/model/table-model.js'
 import type { TableColumn, TableSpec } from '../../../../builder/tree/table-spec.js'
 import type { Capability, DdlDialect } from '../../../../schema/dialects/ddl-dialect.js'
 import { adaptIndex, indexBody, indexKind, widthInKeys } from './indexes.js'
-import { alterTested, lossTests, nullTest } from './loss.js'
+import { alterTested, KEEP_HISTORY, lossTests, nullTest } from './loss.js'
 import {
   labelList,
   noSuchType,
@@ -19,6 +22,8 @@ import {
 
 const MAX_VARCHAR = 16_383
 const MAX_CHAR = 255
+/** The server names a key after its table, as in `post_ibfk_12`, and no name may pass 64. */
+const MAX_NAME_STEM = 56
 
 const SIZES = { tiny: 'TINY', regular: '', medium: 'MEDIUM', long: 'LONG' }
 const NARROW_INTEGERS = { 8: 'TINYINT', 24: 'MEDIUMINT' }
@@ -165,9 +170,11 @@ function tableOptions(script: Script, model: TableModel, ownCollation: string): 
 
 const alterColumn: DdlDialect['alterColumn'] = (script, model, column, aspects) => {
   const { name, spec } = column
+  const { table } = model
   // A view's columns have no comments.
-  if (model.table.view !== undefined) return
-  const tests = aspects.includes('type') ? lossTests(script, model, column) : []
+  if (table.view !== undefined) return
+  const type = parseType(columnParts(script.draft(), column, model).type)
+  const tests = aspects.includes('type') ? lossTests(script, column, type) : []
   // The server would make up a number or a time in place of null.
   if (
     spec.notNull &&
@@ -176,10 +183,11 @@ const alterColumn: DdlDialect['alterColumn'] = (script, model, column, aspects) 
   ) {
     tests.push(nullTest(script, name))
   }
-  alterTested(script, model.table, {
-    clauses: [`MODIFY COLUMN ${columnClause(script, column, model)}`],
+  alterTested(script, table, {
+    clauses: [`MODIFY COLUMN ${withKeptAttributes(script, model, column)}`],
     tests,
-    hasSequence: model.table.columns.some((each) => each.spec.sequence),
+    hasSequence: table.columns.some((each) => each.spec.sequence),
+    isVersioned: model.systemVersioned,
   })
 }
 
@@ -191,7 +199,7 @@ const dropConstraint: DdlDialect['dropConstraint'] = (script, table, kind, name 
     exclude: 'CONSTRAINT',
   }
   const what = kind === 'primaryKey' ? 'PRIMARY KEY' : `${words[kind]} ${script.name(name)}`
-  script.add(`ALTER TABLE ${script.qualified(table)} DROP ${what}`)
+  script.add(`${script.alterTable(table)} DROP ${what}`)
 }
 
 function family(isMariadb: boolean): DdlDialect {
@@ -240,6 +248,14 @@ function family(isMariadb: boolean): DdlDialect {
       if (table.view !== undefined) return
       script.add(`ALTER TABLE ${script.qualified(table)} ${comment(table.comment ?? '')}`)
     },
+    constraintName: ({ name }, parts) =>
+      name.length > MAX_NAME_STEM ? derivedName([name, ...parts]) : undefined,
+    keyTarget,
+    expand,
+    beforeAlter: (table) =>
+      isMariadb && 'constraints' in table && modelOf(table).systemVersioned
+        ? KEEP_HISTORY
+        : undefined,
     extraClauses(script, { table, primaryKey }) {
       // AUTO_INCREMENT must lead some index.
       const identity = table.columns.find(({ spec }) => spec.identity && !spec.unique)

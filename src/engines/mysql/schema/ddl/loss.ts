@@ -1,6 +1,6 @@
-import { columnParts } from '../../../../schema/operations/column-clause.js'
+import { baseOf } from '../../../../codecs/column-type.js'
+import type { MysqlType } from '../types.js'
 import type { QualifiedName, Script } from '../../../../schema/operations/script.js'
-import type { TableModel } from '../../../../schema/model/table-model.js'
 import type { TableColumn } from '../../../../builder/tree/table-spec.js'
 import { countColons } from '../../../../schema/dialects/json-loss.js'
 
@@ -9,7 +9,13 @@ import { countColons } from '../../../../schema/dialects/json-loss.js'
 
 const MOST_BYTES: Readonly<Record<string, number>> = { tiny: 255, '': 65_535, medium: 16_777_215 }
 
-const LABEL = /X?'(?:[^'\\]|''|\\[^])*'/g
+// The server reads '31.12.24' as a day of 2031 and '930' as 00:09:30, so only ISO 8601 may pass.
+const CLOCK = '[0-9]{2}(:[0-9]{2}([.][0-9]+)?)?'
+const ISO_DAY = `^[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:${CLOCK}([+-][0-9]{2}:[0-9]{2})?)?$`
+const TIME_OF_DAY = `^([01]?[0-9]|2[0-3]):${CLOCK}$`
+const DURATION = `^-?[0-9]{1,3}:${CLOCK}$`
+const UUID = '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
+
 /** More digits than a double, or a 64-bit integer, is sure to hold. */
 const MANY_DIGITS = '[0-9]{19}|(?=[0-9]*[.])[0-9.]{17}'
 /** Before 9.6, MySQL may misread digits that it has to scale by more than 1e22. */
@@ -39,39 +45,32 @@ function changesAsText(value: string): string {
   return `(COLLATION(${value}) = 'binary' AND NOT (${text} <=> ${value} OR ${asFloat(text)} <=> ${value}))`
 }
 
-/** The condition under which `value` does not survive as the type `sql`, if there is one. */
-function lossCondition(value: string, sql: string): string | undefined {
-  const [, word = '', first, second] =
-    /^\s*(\w+)\s*(?:\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\))?/.exec(sql.toLowerCase()) ?? []
-  const exact = (places: string, of = value): string => `CAST(${of} AS DECIMAL(65, ${places}))`
-  if (/^(tiny|small|medium|big)?int(eger)?$/.test(word)) return changesAs(value, exact('0'))
+/** The condition under which `value` is cut or rounded as `type`, if there is one. */
+function lossCondition(value: string, { name: word, sizes }: MysqlType): string | undefined {
+  const [first, second] = sizes
+  const exact = (places: number, of = value): string => `CAST(${of} AS DECIMAL(65, ${places}))`
+  if (/^(tiny|small|medium|big)?int$/.test(word)) return changesAs(value, exact(0))
   const sized = /^(tiny|medium|)(?:text|blob)$/.exec(word)
   if (sized) return `LENGTH(${value}) > ${MOST_BYTES[sized[1] ?? '']}`
   switch (word) {
-    case 'boolean':
-      return `${changesAs(value, exact('0'))} OR ${value} NOT IN (0, 1)`
     case 'year':
-      return `${changesAs(value, exact('0'))} OR (${value} <> 0 AND ${exact('0')} < 1901)`
+      return `${changesAs(value, exact(0))} OR (${value} <> 0 AND ${exact(0)} < 1901)`
     case 'decimal':
-    case 'numeric':
-      return changesAs(value, exact(second ?? '0'))
+      return changesAs(value, exact(second ?? 0))
     case 'float':
-    case 'double':
-    case 'real': {
+    case 'double': {
       // A comparison with a double would round both sides alike.
       const rounded = second === undefined ? value : `ROUND(${value}, ${second})`
       const converted = word === 'float' ? asFloat(rounded) : `CAST(${rounded} AS DOUBLE)`
-      return `${changesAs(value, converted)} OR ${exact('30', converted)} <> ${exact('30')}`
+      return `${changesAs(value, converted)} OR ${exact(30, converted)} <> ${exact(30)}`
     }
     case 'date':
       return `NOT (CAST(${value} AS DATE) <=> CAST(${value} AS DATETIME(6)))`
     case 'datetime':
     case 'timestamp':
       return `NOT (CAST(${value} AS DATETIME(${first ?? 0})) <=> CAST(${value} AS DATETIME(6)))`
-    case 'time': {
-      const hasDay = `CAST(${value} AS CHAR) LIKE '____-__-__%'`
-      return `${hasDay} OR NOT (CAST(${value} AS TIME(${first ?? 0})) <=> CAST(${value} AS TIME(6)))`
-    }
+    case 'time':
+      return `NOT (CAST(${value} AS TIME(${first ?? 0})) <=> CAST(${value} AS TIME(6)))`
     case 'varchar':
       return `CHAR_LENGTH(${value}) > ${first}`
     case 'char':
@@ -85,12 +84,12 @@ function lossCondition(value: string, sql: string): string | undefined {
   }
 }
 
-/** The conditions under which `value` does not survive as the type `sql`. */
-function lossConditions(script: Script, value: string, sql: string): (string | undefined)[] {
+/** The conditions under which `value` does not survive as `type`. */
+function lossConditions(script: Script, value: string, type: MysqlType): (string | undefined)[] {
   const text = `CONVERT(${value} USING utf8mb4)`
-  const labels = sql.match(LABEL) ?? []
-  if (/^\s*enum\b/i.test(sql)) return [`${bytesOf(text)} NOT IN (${labels.join(', ')})`]
-  if (/^\s*set\b/i.test(sql)) {
+  const { name, literals: labels = [] } = type
+  if (name === 'enum') return [`${bytesOf(text)} NOT IN (${labels.join(', ')})`]
+  if (name === 'set') {
     // Its members may come in any order.
     const held = labels.map(
       (label) => `IF(FIND_IN_SET(${label}, ${bytesOf(text)}), ${label}, NULL)`,
@@ -98,7 +97,7 @@ function lossConditions(script: Script, value: string, sql: string): (string | u
     return [`LENGTH(CONCAT_WS(',', ${held.join(', ')})) <> LENGTH(${text})`]
   }
   // MariaDB keeps JSON as text. MySQL reads a number in it as a double.
-  if (/^\s*json\b/i.test(sql) && script.dialect.family === 'mysql') {
+  if (name === 'json' && script.dialect.family === 'mysql') {
     const [before, after] = [bytesOf(text), bytesOf(`CAST(${text} AS JSON)`)]
     return [
       `${text} REGEXP ${LONG_NUMBER} AND ${after} <> ${before}`,
@@ -106,11 +105,26 @@ function lossConditions(script: Script, value: string, sql: string): (string | u
     ]
   }
   return [
-    lossCondition(value, sql),
-    /^\s*((var)?char|(tiny|medium|long)?text)\b/i.test(sql) ? changesAsText(value) : undefined,
+    lossCondition(value, type),
+    /(char|text)$/.test(name) ? changesAsText(value) : undefined,
     // No cast keeps a seventh place to compare with.
-    /^\s*(date|time)/i.test(sql) ? `${text} REGEXP '[.][0-9]{6}0*[1-9]'` : undefined,
+    /^(date|time)/.test(name) ? `${text} REGEXP '[.][0-9]{6}0*[1-9]'` : undefined,
   ]
+}
+
+/** The condition under which `value` is not of the declared kind, though the server would take it. */
+function misfitCondition(
+  value: string,
+  { spec }: TableColumn,
+  type: MysqlType,
+): string | undefined {
+  const { kind } = baseOf(spec.type)
+  const unlike = (pattern: string): string =>
+    `CONVERT(${value} USING utf8mb4) COLLATE utf8mb4_bin NOT REGEXP '${pattern}'`
+  if (kind === 'boolean' && type.name === 'tinyint') return `${value} NOT IN (0, 1)`
+  if (kind === 'uuid' && type.name.endsWith('char')) return unlike(UUID)
+  if (type.name === 'time') return unlike(kind === 'time' ? TIME_OF_DAY : DURATION)
+  return /^(date|timestamp)/.test(type.name) ? unlike(ISO_DAY) : undefined
 }
 
 /** Rows that must stop a change, and what to say of them. */
@@ -119,12 +133,13 @@ export interface RowTest {
   readonly problem: string
 }
 
-/** The test, if one is needed, for values that the declared type would change. */
-export function lossTests(script: Script, model: TableModel, column: TableColumn): RowTest[] {
+/** The test, if one is needed, for values of `column` that its new `type` would change. */
+export function lossTests(script: Script, column: TableColumn, type: MysqlType): RowTest[] {
   if (column.spec.generated) return []
   const value = script.name(column.name)
-  const { type } = columnParts(script.draft(), column, model)
-  const condition = lossConditions(script, value, type).filter(Boolean).join(' OR ')
+  const condition = [misfitCondition(value, column, type), ...lossConditions(script, value, type)]
+    .filter(Boolean)
+    .join(' OR ')
   const problem = `The new type would cut or round a value of ${column.name}: change those rows first`
   return condition ? [{ condition: `${value} IS NOT NULL AND (${condition})`, problem }] : []
 }
@@ -135,10 +150,19 @@ export function nullTest(script: Script, name: string): RowTest {
   return { condition: `${script.name(name)} IS NULL`, problem }
 }
 
+/** MariaDB alters a system-versioned table only when told that its past rows may change with it. */
+export const KEEP_HISTORY = 'SET STATEMENT system_versioning_alter_history = KEEP FOR '
+
 /** Adds a statement for each test, which fails if a row of `table` meets its condition. */
-export function refuseRows(script: Script, table: QualifiedName, tests: readonly RowTest[]): void {
+export function refuseRows(
+  script: Script,
+  table: QualifiedName,
+  tests: readonly RowTest[],
+  isVersioned = false,
+): void {
+  const rows = script.qualified(table) + (isVersioned ? ' FOR SYSTEM_TIME ALL' : '')
   for (const { condition, problem } of tests) {
-    const found = `EXISTS (SELECT 1 FROM ${script.qualified(table)} WHERE ${condition})`
+    const found = `EXISTS (SELECT 1 FROM ${rows} WHERE ${condition})`
     // Outside a stored program nothing else raises an error in our words. With no such row it
     // leaves the setting as it is.
     const value = `IF(${found}, ${script.literal(problem)}, IF(@@sql_warnings, 'ON', 'OFF'))`
@@ -154,12 +178,14 @@ export function alterTested(
     readonly clauses: readonly string[]
     readonly tests: readonly RowTest[]
     readonly hasSequence: boolean
+    readonly isVersioned: boolean
   },
 ): void {
-  const { clauses, tests, hasSequence } = change
+  const { clauses, tests, hasSequence, isVersioned } = change
+  const head = `${isVersioned ? KEEP_HISTORY : ''}ALTER TABLE ${script.qualified(table)}`
   const alter = (list: readonly string[]): void => {
     const gap = list.length > 1 ? '\n  ' : ' '
-    script.add(`ALTER TABLE ${script.qualified(table)}${gap}${list.join(`,${gap}`)}`)
+    script.add(`${head}${gap}${list.join(`,${gap}`)}`)
   }
   if (tests.length === 0) return alter(clauses)
   if (hasSequence) {
@@ -167,12 +193,12 @@ export function alterTested(
     const check = script.name('sqlkeel_fits_the_new_type')
     const drop = `DROP CONSTRAINT IF EXISTS ${check}`
     const refused = tests.map(({ condition }) => condition).join(' OR ')
-    refuseRows(script, table, tests)
+    refuseRows(script, table, tests, isVersioned)
     alter([drop, `ADD CONSTRAINT ${check} CHECK (NOT (${refused}))`])
     return alter([drop, ...clauses])
   }
   script.add(`LOCK TABLES ${script.qualified(table)} WRITE`)
-  refuseRows(script, table, tests)
+  refuseRows(script, table, tests, isVersioned)
   alter(clauses)
   script.add('UNLOCK TABLES')
 }

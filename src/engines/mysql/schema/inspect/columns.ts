@@ -1,8 +1,10 @@
 import { plainText } from '../../dialect/literals.js'
 import type { ColumnDescription, ObjectName } from '../../../../schema/model/description.js'
-import { piecesOf, rewrite, textOf, unwrapped, valueOf } from '../../../../schema/inspect/syntax.js'
+import { treesOf, rewrite, textOf, unwrapped } from '../../../../sql/brackets.js'
+import { valueOf } from '../../../../sql/quoting.js'
+import { lexical } from '../../dialect/lexical.js'
 import type { ColumnRow } from './queries.js'
-import { canonicalType, labelsOf } from './types.js'
+import { parseType, printType } from '../types.js'
 
 const NUMERIC = /^(\w*int|decimal|float|double|bit|year)\b/
 
@@ -11,10 +13,10 @@ export function storedExpression(text: string): string {
   const unescaped = text.replace(/\\(.)/gs, '$1')
   const decoded = Buffer.from(unescaped, 'latin1').toString()
   const sql = /[\u0100-\uffff]/.test(unescaped) || decoded.includes('\ufffd') ? unescaped : decoded
-  const bare = rewrite(sql, 'mysql', ({ text: word }, at, siblings) =>
+  const bare = rewrite(sql, lexical, ({ text: word }, at, siblings) =>
     word === '_UTF8MB4' && siblings[at + 1]?.kind === 'string' ? '' : undefined,
   )
-  return textOf(bare, unwrapped(piecesOf(bare, 'mysql')))
+  return textOf(bare, unwrapped(treesOf(bare, lexical)))
 }
 
 /** MariaDB gives every default as SQL. MySQL gives a constant as its bare value. */
@@ -32,8 +34,8 @@ function defaultOf(row: ColumnRow, type: string, isMariadb: boolean): string | u
 /** MariaDB: the sequence in ``nextval(`database`.`name`)``. */
 function sequenceOf(sql: string | undefined, database: string | undefined): ObjectName | undefined {
   if (!sql?.startsWith('nextval(')) return undefined
-  const [, call, ...rest] = piecesOf(sql, 'mariadb')
-  const [schema, , name] = call?.inner?.map((piece) => valueOf(sql, piece, 'mariadb')) ?? []
+  const [, call, ...rest] = treesOf(sql, lexical)
+  const [schema, , name] = call?.inner?.map((tree) => valueOf(sql, tree, lexical)) ?? []
   if (name === undefined || rest.length > 0) return undefined
   return { schema: schema === database ? undefined : schema, name }
 }
@@ -49,12 +51,13 @@ export function describeColumn(
   },
 ): ColumnDescription {
   const { isMariadb, isJson } = facts
-  const type = isJson ? 'json' : canonicalType(row.type)
+  const parsed = parseType(isJson ? 'json' : row.type)
+  const type = printType(parsed)
   const expression = row.generated && (isMariadb ? row.generated : storedExpression(row.generated))
   return {
     name: row.name,
     type,
-    labels: labelsOf(type),
+    labels: parsed.labels,
     notNull: row.nullable === 'NO',
     default: defaultOf(row, type, isMariadb),
     sequence: isMariadb ? sequenceOf(row.default, facts.database) : undefined,

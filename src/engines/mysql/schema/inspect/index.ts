@@ -9,14 +9,24 @@ import type {
   OtherObject,
   TableDescription,
 } from '../../../../schema/model/description.js'
+import { nameKey } from '../../../../schema/model/description.js'
 import { groupBy } from '../../../../schema/inspect/group-by.js'
-import { rowsOf, unlessRefused } from '../../../../schema/inspect/rows.js'
+import { rowsOf } from '../../../../schema/inspect/rows.js'
 import { assignedByTrigger, namesIn } from '../../../../schema/inspect/syntax.js'
 import { describeColumn, storedExpression } from './columns.js'
 import { legible, reservedWords } from './legible.js'
 import { readRows, type KeyRow, type OfTable, type PartitionRow, type Rows } from './queries.js'
 import { mayBeGarbled, mended } from './show-create.js'
-import { describeSelect } from './views.js'
+import { readTable, showCreate } from './definition.js'
+import { readObjects } from './objects.js'
+import {
+  leftoversOfRows,
+  leftoversOfTable,
+  leftoversOfView,
+  mayHaveLeftovers,
+  readGrants,
+} from './leftovers.js'
+import { describeSelect, parseView } from './views.js'
 
 interface Server {
   readonly isMariadb: boolean
@@ -146,47 +156,6 @@ function describeTable(rows: Rows, server: Server): TableDescription {
   }
 }
 
-function othersIn(rows: Rows, database: string | undefined): OtherObject[] {
-  const as = (
-    kind: string,
-    list: readonly { schema: string; table?: string; name: string }[],
-  ): OtherObject[] =>
-    list.map(({ schema, table, name }) => ({
-      kind,
-      schema: schema === database ? undefined : schema,
-      table,
-      name,
-    }))
-  return [
-    ...as('trigger', rows.triggers),
-    ...rows.routines.flatMap((routine) => as(routine.kind.toLowerCase(), [routine])),
-    ...as(
-      'sequence',
-      rows.tables
-        .filter(({ kind }) => kind === 'SEQUENCE')
-        .map(({ schema, table }) => ({ schema, name: table })),
-    ),
-    ...as(
-      'unenforced check',
-      rows.checks.filter(({ enforced }) => enforced !== 'YES'),
-    ),
-    ...as(
-      'INVISIBLE of column',
-      rows.columns.filter(({ extra }) => extra.includes('INVISIBLE')),
-    ),
-    ...as(
-      'INVISIBLE of index',
-      rows.keys.filter((key) => key.visible !== 'YES' && Number(key.position) === 1),
-    ),
-    ...as(
-      'prefix or order of key',
-      rows.keys.filter(
-        (key) => key.name === 'PRIMARY' && (key.prefix !== undefined || key.order === 'D'),
-      ),
-    ),
-  ]
-}
-
 function splitByTable(rows: Rows): Rows[] {
   const keyOf = ({ schema, table }: OfTable): string => `${schema}\0${table}`
   const groups = Object.entries(rows).map(
@@ -202,14 +171,19 @@ function splitByTable(rows: Rows): Rows[] {
     )
 }
 
-/** A table's CREATE statement, unless the role has rights on only some of its columns. */
-async function showCreate(
-  session: Session,
-  { schema, table }: OfTable,
-): Promise<string | undefined> {
-  const sql = `show create table ${mysql.quote(schema)}.${mysql.quote(table)}`
-  const row = await unlessRefused(session, (tx) => tx.one(sql, [], { rowMode: 'array' }))
-  return row && String(row[1])
+/** The table, with the settings of each sequence that a column draws from. */
+function withSequences(table: TableDescription, objects: readonly OtherObject[]): TableDescription {
+  const columns = table.columns.map((column) => {
+    const { sequence } = column
+    const definition =
+      sequence &&
+      objects.find((each) => each.kind === 'sequence' && nameKey(each) === nameKey(sequence))
+        ?.definition
+    if (!sequence || definition?.kind !== 'sequence') return column
+    const { start, increment, min, max, cache, cycle } = definition
+    return { ...column, sequence: { ...sequence, start, increment, min, max, cache, cycle } }
+  })
+  return { ...table, columns }
 }
 
 /** Reads MySQL's or MariaDB's catalogue. */
@@ -217,6 +191,7 @@ export async function readMysql(
   session: Session,
   wanted: readonly (string | undefined)[] | undefined,
   engine: Engine,
+  { whole }: { readonly whole: boolean },
 ): Promise<Catalog> {
   const known = await rowsOf<{
     database?: string
@@ -224,11 +199,12 @@ export async function readMysql(
     folds: unknown
     version: string
   }>(session, SERVER)
-  const database = known[0]?.database
-  const server = {
-    isMariadb: engine === 'mariadb',
-    database,
-  }
+  const folds = Number(known[0]?.folds) !== 0
+  // Where the server ignores the case of a database's name, it goes by the spelling asked for.
+  const spelt = (schema: string): string =>
+    (folds && wanted?.find((name) => name?.toLowerCase() === schema.toLowerCase())) || schema
+  const database = known[0]?.database && spelt(known[0].database)
+  const server = { isMariadb: engine === 'mariadb', database }
   const isEarlyMysql = /^8\.0\.3[0-2]\b/.test(known[0]?.version ?? '')
   const asked = (wanted ?? [undefined]).map((schema) => schema ?? database)
   if (asked.includes(undefined)) {
@@ -236,20 +212,40 @@ export async function readMysql(
   }
   const schemas = known
     .map(({ schema }) => schema)
-    .filter((schema) => asked.includes(schema))
+    .filter((schema) => asked.includes(spelt(schema)))
     .sort()
-  const rows = await readRows(session, schemas, server.isMariadb)
+  const rows = await readRows(session, schemas, spelt, server.isMariadb)
+  const objects = await readObjects(session, rows, database, whole)
+  const others: OtherObject[] = leftoversOfRows(rows, database)
   const tables: TableDescription[] = []
   const hidden: string[] = []
   for (const own of splitByTable(rows)) {
-    const table = describeTable(own, server)
+    let table = describeTable(own, server)
     const lacksActions = own.links.length > 0 && own.actions.length === 0
-    const needsMore =
-      table.kind === 'table' && (lacksActions || mayBeGarbled(table, server.isMariadb))
-    const sql = needsMore && (await showCreate(session, own.tables[0] as OfTable))
-    if (sql === undefined) hidden.push(`the defaults and foreign keys of ${table.name} in full`)
-    tables.push(sql ? mended(table, sql, { lacksActions, isEarlyMysql }) : table)
+    const needsMore = lacksActions || mayBeGarbled(table, server.isMariadb)
+    if (table.kind === 'table' && (needsMore || (whole && mayHaveLeftovers(own)))) {
+      const text = await readTable(session, table, engine)
+      if (text && whole) others.push(...leftoversOfTable(table, text))
+      if (text && needsMore) table = mended(table, text, { lacksActions, isEarlyMysql })
+      if (!text) hidden.push(`the defaults and foreign keys of ${table.name} in full`)
+    } else if (table.select && (whole || table.select.includes('?'))) {
+      const sql = (await showCreate(session, 'view', table))?.[1] as string | undefined
+      if (sql && whole) others.push(...(await leftoversOfView(session, table, sql)))
+      // The catalogue has `?` for each character past U+FFFF.
+      if (sql && table.select.includes('?')) {
+        const names = table.columns.map(({ name }) => name)
+        table = { ...table, ...describeSelect(parseView(sql).select, names, database) }
+      }
+    }
+    tables.push(withSequences(table, objects))
   }
+  if (whole) others.push(...(await readGrants(session, tables, database)))
+  const drawnFrom = new Set(
+    tables.flatMap(({ columns }) => columns.flatMap(({ sequence }) => sequence ?? [])).map(nameKey),
+  )
+  others.push(
+    ...objects.filter((each) => each.kind !== 'sequence' || !drawnFrom.has(nameKey(each))),
+  )
   const reserved = await reservedWords(session, server.isMariadb)
   const grants = await session.all('show grants', [], { rowMode: 'array' })
   if (!grants.some(([grant]) => /\b(ALL PRIVILEGES|TRIGGER)\b.* ON /.test(String(grant)))) {
@@ -259,8 +255,8 @@ export async function readMysql(
     engine,
     defaultSchema: database ?? '',
     searchPath: database === undefined ? [] : [database],
-    schemas,
-    foldsTableNames: Number(known[0]?.folds) !== 0,
+    schemas: schemas.map(spelt),
+    foldsTableNames: folds,
     garblesDefaults: server.isMariadb || isEarlyMysql,
     hidden,
     tables: tables.map((quoted) => {
@@ -271,6 +267,6 @@ export async function readMysql(
       return { ...table, reads: read.map(({ schema, name }) => ({ schema, name })) }
     }),
     types: [],
-    others: othersIn(rows, database),
+    others,
   }
 }

@@ -1,7 +1,8 @@
 import type { Session } from '../../../../connect/api/session.js'
 import type { TableDescription } from '../../../../schema/model/description.js'
 import { rowsOf } from '../../../../schema/inspect/rows.js'
-import { piecesOf, rewrite } from '../../../../schema/inspect/syntax.js'
+import { treesOf, rewrite } from '../../../../sql/brackets.js'
+import { lexical } from '../../dialect/lexical.js'
 
 // The server writes SQL on one line with every name in backticks, which a template must escape.
 
@@ -16,7 +17,7 @@ export async function reservedWords(session: Session, isMariadb: boolean): Promi
 }
 
 function inLines(select: string): string {
-  const starts = piecesOf(select, 'mysql')
+  const starts = treesOf(select, lexical)
     .filter(({ text }) => CLAUSES.includes(text))
     .map(({ start }) => start)
   return [0, ...starts].map((start, at) => select.slice(start, starts[at]).trim()).join('\n')
@@ -26,7 +27,7 @@ function inLines(select: string): string {
 export function legible(table: TableDescription, reserved: ReadonlySet<string>): TableDescription {
   const plain = <Sql extends string | undefined>(sql: Sql): Sql =>
     (sql &&
-      rewrite(sql, 'mysql', ({ kind, text }, at, siblings) => {
+      rewrite(sql, lexical, ({ kind, text }, at, siblings) => {
         const name = kind === 'name' ? /^`([a-z]\w*)`$/i.exec(text)?.[1] : undefined
         const isFree = siblings[at - 1]?.text === '.' || !reserved.has(name?.toLowerCase() ?? '')
         return isFree && !siblings[at + 1]?.inner ? name : undefined

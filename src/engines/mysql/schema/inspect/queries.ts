@@ -32,7 +32,8 @@ export interface KeyRow extends OfTable {
   readonly expression?: string
   readonly order?: string
   readonly prefix?: number
-  readonly visible: string
+  /** 1 if the index has a comment or is invisible. */
+  readonly hasOptions: number
 }
 
 /** One partition or subpartition. */
@@ -51,7 +52,7 @@ type Named<Fields extends string = never> = OfTable & Readonly<Record<Fields | '
 /** What `information_schema` tells of some schemas. */
 export interface Rows {
   readonly tables: (OfTable &
-    Partial<Record<'kind' | 'engine' | 'collation' | 'comment', string>>)[]
+    Partial<Record<'kind' | 'engine' | 'collation' | 'comment' | 'options', string>>)[]
   readonly views: (OfTable & { readonly select: string })[]
   readonly columns: ColumnRow[]
   readonly keys: KeyRow[]
@@ -61,14 +62,18 @@ export interface Rows {
   })[]
   readonly actions: Named<'onDelete' | 'onUpdate'>[]
   readonly partitions: PartitionRow[]
-  readonly triggers: Named<'timing' | 'event' | 'body'>[]
-  readonly routines: Named<'kind'>[]
+  readonly triggers: (Named<'timing' | 'event' | 'body'> & { readonly position: number })[]
+  readonly routines: (Named<'kind'> & { readonly body?: string })[]
 }
 
-/** Reads each view of `information_schema` once. The server would take minutes to join them. */
+/**
+ * Reads each view of `information_schema` once, since the server would take minutes to join them.
+ * `spelt` gives the name under which a schema is reported.
+ */
 export async function readRows(
   session: Session,
   schemas: readonly string[],
+  spelt: (schema: string) => string,
   isMariadb: boolean,
 ): Promise<Rows> {
   const marks = schemas.map(() => '?').join(', ') || 'null'
@@ -86,6 +91,10 @@ export async function readRows(
     }
     // The catalogue compares names without case, even where the server tells them apart.
     const own = rows.filter(({ schema }) => schemas.includes(schema as string))
+    for (const row of own) {
+      row.schema = spelt(row.schema as string)
+      if (row.targetSchema) row.targetSchema = spelt(row.targetSchema as string)
+    }
     return own.sort((a, b) => Number(a.position ?? 0) - Number(b.position ?? 0)) as Row[]
   }
   const constraint = { schema: 'constraint_schema', name: 'constraint_name' }
@@ -115,6 +124,7 @@ export async function readRows(
       engine: 'engine',
       collation: 'table_collation',
       comment: 'table_comment',
+      options: 'create_options',
     }),
     views: await select('views', { select: 'view_definition' }),
     columns: await select('columns', {
@@ -136,8 +146,8 @@ export async function readRows(
       column: 'column_name',
       order: 'collation',
       prefix: 'sub_part',
+      hasOptions: `index_comment <> '' or ${isMariadb ? "ignored = 'YES'" : "is_visible = 'NO'"}`,
       expression: isMariadb ? 'null' : 'expression',
-      visible: isMariadb ? "if(ignored = 'NO', 'YES', 'NO')" : 'is_visible',
     }),
     checks: await readChecks(),
     links: await select(
@@ -174,6 +184,7 @@ export async function readRows(
       schema: 'event_object_schema',
       table: 'event_object_table',
       name: 'trigger_name',
+      position: 'action_order',
       timing: 'action_timing',
       event: 'event_manipulation',
       body: 'action_statement',
@@ -190,6 +201,7 @@ export async function readRows(
         table: 'null',
         name: 'event_name',
         kind: "'event'",
+        body: 'event_definition',
       })),
     ],
   }

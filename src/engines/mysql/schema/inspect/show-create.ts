@@ -1,13 +1,8 @@
 import type { ColumnDescription, TableDescription } from '../../../../schema/model/description.js'
-import {
-  actionOn,
-  indexOfWords,
-  itemsOf,
-  piecesOf,
-  textOf,
-  valueOf,
-  type Piece,
-} from '../../../../schema/inspect/syntax.js'
+import { actionOn } from '../../../../schema/inspect/syntax.js'
+import { textOf, treesOf } from '../../../../sql/brackets.js'
+import { lexical } from '../../dialect/lexical.js'
+import { clauseNamed, type ColumnText, type TableText } from './definition.js'
 
 // `information_schema` cuts a binary default at its first zero byte, and writes `?` for a character
 // past U+FFFF. MariaDB also hides a foreign key's actions from a role that may only select.
@@ -31,26 +26,21 @@ export function mayBeGarbled({ columns, checks }: TableDescription, isMariadb: b
   )
 }
 
-function bracketsAfter(sql: string, clause: readonly Piece[], word: string): string | undefined {
-  const at = indexOfWords(clause, word, '()')
-  return at < 0 ? undefined : textOf(sql, clause[at + 1]?.inner)
+/** What the first brackets of `sql` hold. */
+function inBrackets(sql = ''): string {
+  return textOf(sql, treesOf(sql, lexical).find(({ inner }) => inner)?.inner)
 }
 
-/** A constant or a call. MySQL's catalogue has a bracketed default whole, and here it is garbled. */
-function shownDefault(sql: string, clause: readonly Piece[]): string | undefined {
-  const at = indexOfWords(clause, 'DEFAULT')
-  const [value, next] = clause.slice(at + 1)
-  if (at < 0 || !value || value.inner) return undefined
-  return textOf(sql, next?.start === value.end ? [value, next] : [value])
-}
-
-function mendColumn(sql: string, clause: Piece[], column: ColumnDescription): ColumnDescription {
+function mendColumn(column: ColumnDescription, text: ColumnText | undefined): ColumnDescription {
   const { generated } = column
   const isGarbled = column.default?.includes('?') || column.default?.startsWith('0x')
-  const expression = generated?.expression.includes('????') && bracketsAfter(sql, clause, 'AS')
+  // MySQL's catalogue has a bracketed default whole, and it is this text that garbles it.
+  const shown = /^DEFAULT ([^(].*)/s.exec(text?.attributes.default ?? '')?.[1]
+  const expression =
+    generated?.expression.includes('????') && inBrackets(text?.attributes.generated)
   return {
     ...column,
-    default: (isGarbled && shownDefault(sql, clause)) || column.default,
+    default: (isGarbled && shown) || column.default,
     generated: generated && expression ? { ...generated, expression } : generated,
   }
 }
@@ -64,39 +54,30 @@ function withLostBytes(column: ColumnDescription): ColumnDescription {
 /** The table, with what its CREATE statement tells better, the keys' actions too if it lacks them. */
 export function mended(
   table: TableDescription,
-  sql: string,
+  text: TableText,
   { lacksActions, isEarlyMysql }: { lacksActions: boolean; isEarlyMysql: boolean },
 ): TableDescription {
-  const clauses = itemsOf(piecesOf(sql, 'mysql').find(({ inner }) => inner)?.inner)
-  const named = (at: number, name: string | undefined): Piece[] =>
-    clauses.find((clause) => {
-      const piece = clause[at]
-      const isRightKind = (clause[0]?.text === 'CONSTRAINT') === (at === 1)
-      return isRightKind && piece !== undefined && valueOf(sql, piece, 'mysql') === name
-    }) ?? []
-  const periods = clauses.flatMap(([word, , name, list]) => {
-    if (word?.text !== 'PERIOD' || name?.kind !== 'name') return []
-    const columns = itemsOf(list?.inner)
-      .flat()
-      .map((column) => valueOf(sql, column, 'mysql'))
-    return { name: valueOf(sql, name, 'mysql'), columns }
-  })
+  const { periods } = text
+  const columnText = (name: string): ColumnText | undefined => text.columns.get(name.toLowerCase())
   return {
     ...table,
     periods,
     columns: table.columns
-      .map((column) => mendColumn(sql, named(0, column.name), column))
+      .map((column) => mendColumn(column, columnText(column.name)))
       .map((column) => (isEarlyMysql ? withLostBytes(column) : column)),
     checks: table.checks
       .filter((check) => !periods.some(({ name }) => name === check.name))
       .map((check) => {
         if (!check.expression.includes('????')) return check
-        const clause = check.column === undefined ? named(1, check.name) : named(0, check.column)
-        return { ...check, expression: bracketsAfter(sql, clause, 'CHECK') ?? check.expression }
+        const sql =
+          check.column === undefined
+            ? clauseNamed(text, 'check', check.name)?.sql
+            : columnText(check.column)?.attributes.check
+        return { ...check, expression: inBrackets(sql) || check.expression }
       }),
     foreignKeys: table.foreignKeys.map((key) => {
       if (!lacksActions) return key
-      const clause = named(1, key.name)
+      const clause = treesOf(clauseNamed(text, 'foreign key', key.name)?.sql ?? '', lexical)
       return {
         ...key,
         onDelete: actionOn(clause, 'DELETE') ?? 'restrict',

@@ -2,9 +2,11 @@ import { mysql } from '../../dialect/dialect.js'
 import type { ColumnDescription, TableDescription } from '../../../../schema/model/description.js'
 import type { Session } from '../../../../connect/api/session.js'
 import { unlessRefused } from '../../../../schema/inspect/rows.js'
-import { SAMPLED_ROWS } from '../../../sqlite/schema/inspect/samples.js'
-import { native, sizesOf, spelt, typed, type Typed } from '../../../../schema/pull/typed.js'
+import { isSpatial, parseType } from '../types.js'
+import { native, spelt, typed, type Typed } from '../../../../schema/pull/typed.js'
 
+/** How many rows of each table are looked at. */
+const SAMPLED_ROWS = 10_000
 const OWN_COLLATION = /^utf8mb4_(0900|nopad)_bin$/
 const ZERO_DATE = /-00\b/
 
@@ -79,9 +81,12 @@ export function mysqlType(
 ): Typed {
   const { type, labels, collation } = column
   if (labels) return labelled(column, table, isMisfit)
-  const [name = ''] = /^\w+/.exec(type) ?? []
-  const [size, scale] = sizesOf(type)
-  const unsigned = type.includes('unsigned') || undefined
+  const parsed = parseType(type)
+  const {
+    name,
+    sizes: [size, scale],
+  } = parsed
+  const unsigned = parsed.unsigned || undefined
   const hasZeroDates = isMisfit || ZERO_DATE.test(column.default ?? '')
   const precision = size === 6 ? undefined : (size ?? 0)
   const [, width, stuff] = /^(tiny|medium|long|)(text|blob)$/.exec(name) ?? []
@@ -137,9 +142,6 @@ export function mysqlType(
     case 'inet6':
       return native(type, 'string')
     default:
-      return native(
-        type,
-        /^(multi)?(geom|point|linestring|polygon)/.test(name) ? 'Uint8Array' : undefined,
-      )
+      return native(type, isSpatial(parsed) ? 'Uint8Array' : undefined)
   }
 }

@@ -9,17 +9,18 @@ import type {
   IndexKeyDescription,
   PrimaryKeyDescription,
 } from '../../../../schema/model/description.js'
+import { actionOn } from '../../../../schema/inspect/syntax.js'
 import {
-  actionOn,
   indexOfWords,
   itemsOf,
-  piecesOf,
+  treesOf,
   rewrite,
   textOf,
   unwrapped,
-  valueOf,
-} from '../../../../schema/inspect/syntax.js'
-import type { Piece } from '../../../../schema/inspect/syntax.js'
+  type TokenTree,
+} from '../../../../sql/brackets.js'
+import { valueOf } from '../../../../sql/quoting.js'
+import { lexical } from '../../dialect/lexical.js'
 
 // SQLite keeps each CREATE statement as it was written, and its pragmas tell only part of it.
 
@@ -50,27 +51,27 @@ class Source {
     this.#columns = new Map(columns.map((name) => [name.toLowerCase(), name]))
   }
 
-  name(piece: Piece | undefined): string {
-    return piece ? valueOf(this.sql, piece, 'sqlite') : ''
+  name(tree: TokenTree | undefined): string {
+    return tree ? valueOf(this.sql, tree, lexical) : ''
   }
 
-  column(piece: Piece | undefined): string | undefined {
-    return piece?.inner ? undefined : this.#columns.get(this.name(piece).toLowerCase())
+  column(tree: TokenTree | undefined): string | undefined {
+    return tree?.inner ? undefined : this.#columns.get(this.name(tree).toLowerCase())
   }
 
   /** Old SQLite took a double-quoted word that is no column for a string. New builds refuse it. */
-  expression(pieces: readonly Piece[] = []): string {
-    const text = textOf(this.sql, unwrapped(pieces))
-    return rewrite(text, 'sqlite', (piece, at, siblings) => {
+  expression(trees: readonly TokenTree[] = []): string {
+    const text = textOf(this.sql, unwrapped(trees))
+    return rewrite(text, lexical, (tree, at, siblings) => {
       const next = siblings[at + 1]?.text
-      if (!piece.text.startsWith('"') || next === '.' || next === '()') return undefined
-      const value = valueOf(text, piece, 'sqlite')
+      if (!tree.text.startsWith('"') || next === '.' || next === '()') return undefined
+      const value = valueOf(text, tree, lexical)
       const isName = this.#columns.has(value.toLowerCase()) || siblings[at - 1]?.text === 'COLLATE'
       return isName ? undefined : quoteText(value)
     })
   }
 
-  keys(list: Piece | undefined): IndexKeyDescription[] {
+  keys(list: TokenTree | undefined): IndexKeyDescription[] {
     return itemsOf(list?.inner).map((item) => {
       if (item.at(-1)?.text === 'AUTOINCREMENT') item.pop()
       const order = /^(ASC|DESC)$/.test(item.at(-1)?.text ?? '') && item.length > 1 && item.pop()
@@ -89,35 +90,40 @@ class Source {
 }
 
 /** Cuts a clause before each constraint. Those of a table need no commas between them. */
-function constraintsIn(clause: readonly Piece[]): Piece[][] {
-  const found: Piece[][] = []
-  for (const piece of clause) {
+function constraintsIn(clause: readonly TokenTree[]): TokenTree[][] {
+  const found: TokenTree[][] = []
+  for (const tree of clause) {
     const current = found.at(-1)
     const continues =
       (current?.length === 2 && current[0]?.text === 'CONSTRAINT') ||
-      (piece.text === 'REFERENCES' && current?.at(-3)?.text === 'FOREIGN')
-    if (STARTS.has(piece.text) && !continues) found.push([piece])
-    else current?.push(piece)
+      (tree.text === 'REFERENCES' && current?.at(-3)?.text === 'FOREIGN')
+    if (STARTS.has(tree.text) && !continues) found.push([tree])
+    else current?.push(tree)
   }
   return found
 }
 
-function addConstraint(into: Definition, source: Source, whole: Piece[], column?: string): void {
+function addConstraint(
+  into: Definition,
+  source: Source,
+  whole: TokenTree[],
+  column?: string,
+): void {
   const isNamed = whole[0]?.text === 'CONSTRAINT'
-  const pieces = whole.slice(isNamed ? 2 : 0)
+  const trees = whole.slice(isNamed ? 2 : 0)
   const common: ConstraintDescription = {
     name: isNamed ? source.name(whole[1]) : undefined,
     column,
     sql: column === undefined ? textOf(source.sql, whole) : undefined,
   }
-  const list = pieces.find(({ inner }) => inner)
+  const list = trees.find(({ inner }) => inner)
   const keys = (): IndexKeyDescription[] =>
     column === undefined ? source.keys(list) : [{ column, descending: false }]
   const columns = (): string[] => keys().flatMap((key) => key.column ?? [])
-  switch (pieces[0]?.text) {
+  switch (trees[0]?.text) {
     case 'PRIMARY':
       into.primaryKey = { ...common, columns: columns() }
-      into.autoincrement = [...pieces, ...(list?.inner ?? [])].some(
+      into.autoincrement = [...trees, ...(list?.inner ?? [])].some(
         ({ text }) => text === 'AUTOINCREMENT',
       )
       return
@@ -129,17 +135,17 @@ function addConstraint(into: Definition, source: Source, whole: Piece[], column?
       return
     case 'FOREIGN':
     case 'REFERENCES': {
-      const [target, targetColumns] = pieces.slice(indexOfWords(pieces, 'REFERENCES') + 1)
+      const [target, targetColumns] = trees.slice(indexOfWords(trees, 'REFERENCES') + 1)
       const deferred =
-        indexOfWords(pieces, 'DEFERRABLE', 'INITIALLY', 'DEFERRED') >= 0 &&
-        indexOfWords(pieces, 'NOT', 'DEFERRABLE') < 0
+        indexOfWords(trees, 'DEFERRABLE', 'INITIALLY', 'DEFERRED') >= 0 &&
+        indexOfWords(trees, 'NOT', 'DEFERRABLE') < 0
       into.foreignKeys.push({
         ...common,
         columns: columns(),
         target: { schema: undefined, name: source.name(target) },
         targetColumns: itemsOf(targetColumns?.inner).map(([name]) => source.name(name)),
-        onDelete: actionOn(pieces, 'DELETE') ?? 'no action',
-        onUpdate: actionOn(pieces, 'UPDATE') ?? 'no action',
+        onDelete: actionOn(trees, 'DELETE') ?? 'no action',
+        onUpdate: actionOn(trees, 'UPDATE') ?? 'no action',
         deferrable: deferred,
         deferred,
       })
@@ -149,14 +155,14 @@ function addConstraint(into: Definition, source: Source, whole: Piece[], column?
 
 /** The labels in `column IN ('a', 'b')`, which is how sqlkeel keeps an enum. */
 export function checkedLabels(condition: string | undefined): string[] | undefined {
-  const [, operator, list, ...rest] = piecesOf(condition ?? '', 'sqlite')
+  const [, operator, list, ...rest] = treesOf(condition ?? '', lexical)
   if (condition === undefined || operator?.text !== 'IN' || rest.length > 0) return undefined
   return list?.inner
     ?.filter(({ kind }) => kind === 'string')
-    .map((label) => valueOf(condition, label, 'sqlite'))
+    .map((label) => valueOf(condition, label, lexical))
 }
 
-function addColumn(into: Definition, source: Source, clause: Piece[]): void {
+function addColumn(into: Definition, source: Source, clause: TokenTree[]): void {
   const name = source.column(clause[0]) ?? ''
   const rest = clause.slice(1)
   const column: Mutable<Partial<ColumnDescription>> = { sql: textOf(source.sql, clause) }
@@ -180,7 +186,7 @@ function addColumn(into: Definition, source: Source, clause: Piece[]): void {
 /** Reads a CREATE TABLE statement, given the real names of its columns. */
 export function parseTable(sql: string, columns: readonly string[]): Definition {
   const source = new Source(sql, columns)
-  const body = piecesOf(sql, 'sqlite').find(({ inner }) => inner)?.inner ?? []
+  const body = treesOf(sql, lexical).find(({ inner }) => inner)?.inner ?? []
   const definition: Definition = {
     columns: new Map(),
     uniques: [],
@@ -203,30 +209,29 @@ export function parseIndex(
   columns: readonly string[],
 ): IndexDescription {
   const source = new Source(sql, columns)
-  const pieces = piecesOf(sql, 'sqlite')
-  const list = pieces.findIndex(({ inner }) => inner)
+  const trees = treesOf(sql, lexical)
+  const list = trees.findIndex(({ inner }) => inner)
   return {
     name,
     sql,
-    unique: pieces[1]?.text === 'UNIQUE',
+    unique: trees[1]?.text === 'UNIQUE',
     constraint: false,
-    keys: source.keys(pieces[list]),
+    keys: source.keys(trees[list]),
     include: [],
-    where:
-      pieces[list + 1]?.text === 'WHERE' ? source.expression(pieces.slice(list + 2)) : undefined,
+    where: trees[list + 1]?.text === 'WHERE' ? source.expression(trees.slice(list + 2)) : undefined,
   }
 }
 
 /** The select of a CREATE VIEW statement. */
 export function parseView(sql: string): string {
-  const pieces = piecesOf(sql, 'sqlite')
-  return textOf(sql, pieces.slice(indexOfWords(pieces, 'AS') + 1))
+  const trees = treesOf(sql, lexical)
+  return textOf(sql, trees.slice(indexOfWords(trees, 'AS') + 1))
 }
 
 /** A view's select under the names of its column list. `undefined` if it has no such list. */
 export function selectWithNames(sql: string): string | undefined {
-  const pieces = piecesOf(sql, 'sqlite')
-  const list = pieces[indexOfWords(pieces, 'AS') - 1]
+  const trees = treesOf(sql, lexical)
+  const list = trees[indexOfWords(trees, 'AS') - 1]
   return (
     list?.inner && `WITH named ${textOf(sql, [list])} AS (${parseView(sql)}) SELECT * FROM named`
   )
@@ -237,11 +242,11 @@ export function parseDefault(written: string | undefined): string | undefined {
   if (written === undefined) return undefined
   // A migration file spells a carriage return so, since its line ends may be changed.
   const text = written.replaceAll("' || char(13) || '", '\r')
-  const pieces = unwrapped(piecesOf(text, 'sqlite'))
-  const only = pieces.length === 1 ? pieces[0] : undefined
+  const trees = unwrapped(treesOf(text, lexical))
+  const only = trees.length === 1 ? trees[0] : undefined
   if (only?.text === 'NULL') return undefined
   const isName =
     only?.kind === 'name' ||
     (only?.kind === 'word' && !/^(TRUE|FALSE|CURRENT_\w+)$/.test(only.text))
-  return isName ? quoteText(valueOf(text, only, 'sqlite')) : textOf(text, pieces)
+  return isName ? quoteText(valueOf(text, only, lexical)) : textOf(text, trees)
 }
