@@ -45,9 +45,13 @@ export class AmbientContext {
     const frame: Frame = { owner: this, scope, isFinishing }
     const outer = storage.getStore()
     if (!outer) return scope || isFinishing ? storage.run([frame], fn) : fn()
-    // Frames that the new one hides for good are dropped, so a job that reschedules itself from
-    // inside a transaction does not grow a chain.
-    const kept = outer.filter((each) => each.owner !== this || each.scope?.state === 'open')
+    // Older frames are still needed for handles on other connections: one for each, and only while
+    // it is open. So neither deep savepoints nor a job that reschedules itself grow the list.
+    const kept = outer.flatMap((each) => {
+      if (each.owner !== this) return each
+      const open = nearestStillOpen(each.scope)
+      return open && open.held !== scope?.held ? { ...each, scope: open } : []
+    })
     return storage.run([...kept, frame], fn)
   }
 
@@ -108,9 +112,17 @@ function isOwnLoad(scope: Scope): boolean {
   return scope.isLoad && !scope.parent && scope.state === 'open'
 }
 
-function nearestUncommitted(scope: Scope | undefined): Scope | undefined {
+function nearestStillOpen(from: Scope | undefined): Scope | undefined {
+  let scope = from
+  while (scope && scope.state !== 'open') scope = scope.parent
+  return scope
+}
+
+function nearestUncommitted(from: Scope | undefined): Scope | undefined {
+  let scope = from
+  while (scope?.state === 'committed') scope = scope.parent
   if (scope?.state === 'rolled back') throw scope.closedError()
-  return scope?.state === 'committed' ? nearestUncommitted(scope.parent) : scope
+  return scope
 }
 
 function nearestOpen(from: Scope | undefined): MaybePromise<Scope | undefined> {

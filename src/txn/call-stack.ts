@@ -16,6 +16,12 @@ type Awaiter = <T>(
   reject: (error: unknown) => void,
 ) => Promise<void>
 
+/**
+ * `'stage'`: a stage of a Node or web stream made the call. `'possible'`: the scope's callback is not
+ * awaiting it, so a queue or a timer may have. `'unlikely'`: neither.
+ */
+export type LoadRole = 'stage' | 'possible' | 'unlikely'
+
 const MOST_FRAMES = 200
 const NODE_STREAMS = /^node:internal\/(?:web)?streams\//
 
@@ -83,13 +89,12 @@ export class CallStack {
     this.reachesCallback = end >= 0 || text.includes(name)
   }
 
-  /**
-   * Whether a load's source may be waiting for this call. A handle has no callback that could show
-   * otherwise, so there only a call from a stream's stage counts.
-   */
-  get mayFeedLoad(): boolean {
-    if (this.#scope.hasCallback) return !this.reachesCallback
-    return this.#frames.some((frame) => NODE_STREAMS.test(frame.getFileName() ?? ''))
+  /** How likely it is that a load's source is waiting for this call. */
+  get loadRole(): LoadRole {
+    if (this.reachesCallback) return 'unlikely'
+    if (this.#frames.some((frame) => NODE_STREAMS.test(frame.getFileName() ?? ''))) return 'stage'
+    // A handle has no callback whose absence from the stack would mean anything.
+    return this.#scope.hasCallback ? 'possible' : 'unlikely'
   }
 
   /** An error with this stack. */

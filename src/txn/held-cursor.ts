@@ -8,7 +8,6 @@ import { asTransaction, type TransactionScope } from './transaction-scope.js'
 import { borrowScope } from './with-connection.js'
 import { Scope, scopeClosedError } from './scope.js'
 import { Spool } from './spool.js'
-import type { Ticket } from './turn-queue.js'
 import type { Target } from './target.js'
 
 /**
@@ -201,10 +200,7 @@ async function makeWay(scope: TransactionScope): Promise<TransactionScope> {
 
 /** Takes a turn in `scope`, or else in a load there that may be waiting for this very stream. */
 async function takeTurn(scope: Scope, interrupt: Interrupt | undefined): Promise<Scope> {
-  let joinsLoad: Ticket['joinsLoad']
-  if (scope.turns.asyncLoads > 0) {
-    joinsLoad = new CallStack(scope).mayFeedLoad ? 'stalled' : 'unstarted'
-  }
-  const load = await scope.enter(interrupt, { joinsLoad })
+  const loadRole = scope.turns.asyncLoads > 0 ? new CallStack(scope).loadRole : undefined
+  const load = await scope.enter(interrupt, { loadRole })
   return load instanceof Scope ? takeTurn(load, interrupt) : scope
 }

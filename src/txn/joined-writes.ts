@@ -2,8 +2,18 @@ import type { MaybePromise } from '../engines/driver.js'
 import { CallStack } from './call-stack.js'
 import type { Scope } from './scope.js'
 
-/** The calls that are being watched in each scope. A loop's calls are all alike, and count once. */
-const watched = new WeakMap<Scope, Set<string>>()
+/** A stack takes some kilobytes, so writes that join beyond this many at once go unwatched. */
+const MOST_WATCHED_AT_ONCE = 1000
+
+/** The writes that have joined one scope. */
+interface Joined {
+  /** How many are running, each with its stack. */
+  running: number
+  /** The stacks of those that a rollback would warn of. A loop's calls are alike, and count once. */
+  readonly unawaited: Set<string>
+}
+
+const joinedByScope = new WeakMap<Scope, Joined>()
 
 /**
  * Makes a call that has joined `scope` by async context alone. If it writes, the scope's callback is
@@ -16,23 +26,33 @@ export function joinWrite<T>(
   ownDepth: number,
   use: (scope: Scope) => MaybePromise<T>,
 ): MaybePromise<T> {
-  return scope.depth > ownDepth ? runAndWatch(scope, ownDepth, use) : use(scope)
+  if (scope.depth <= ownDepth) return use(scope)
+  let joined = joinedByScope.get(scope)
+  if (!joined) joinedByScope.set(scope, (joined = { running: 0, unawaited: new Set() }))
+  if (joined.running >= MOST_WATCHED_AT_ONCE) return use(scope)
+  return runAndWatch(scope, joined, ownDepth, use)
 }
 
 async function runAndWatch<T>(
   scope: Scope,
+  joined: Joined,
   ownDepth: number,
   use: (scope: Scope) => MaybePromise<T>,
 ): Promise<T> {
   const stack = new CallStack(scope)
   const { writes } = scope.held
-  const result = await use(scope)
+  let result: T
+  joined.running++
+  try {
+    result = await use(scope)
+  } finally {
+    joined.running--
+  }
   if (scope.held.writes === writes || stack.isCallbacksOwn()) return result
   const trace = stack.toError()
-  const calls = watched.get(scope) ?? new Set()
   const call = `${ownDepth} ${trace.stack}`
-  if (!calls.has(call)) void warnIfUndone(scope, ownDepth, trace)
-  watched.set(scope, calls.add(call))
+  if (!joined.unawaited.has(call)) void warnIfUndone(scope, ownDepth, trace)
+  joined.unawaited.add(call)
   return result
 }
 

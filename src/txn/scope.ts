@@ -125,10 +125,10 @@ export class Scope implements Owner {
     const isPipelined = !interrupt && this.depth > 0 && held.pipelines && canPipeline(request)
     // What a SELECT writes is undone with the load, and only a transaction then fails with it.
     const mayJoinLoad = operation === 'SELECT' && (effect === 'read' || this.depth > 0)
-    const mayFeedLoad = mayJoinLoad && turns.asyncLoads > 0 && new CallStack(this).mayFeedLoad
+    const role = mayJoinLoad && turns.asyncLoads > 0 ? new CallStack(this).loadRole : undefined
     const turn = this.enter(interrupt, {
       request: isPipelined ? request : undefined,
-      joinsLoad: mayFeedLoad ? 'stalled' : undefined,
+      loadRole: role === 'unlikely' ? undefined : role,
     })
     // Even with nothing to wait for, this lets the statements of one `Promise.all` line up.
     const answer = turn || isPipelined ? await turn : undefined
@@ -241,20 +241,26 @@ export class Scope implements Owner {
 
   /** Refuses all further work here and in every scope inside, and stops the running statement. */
   abort(reason: DbError): void {
-    if (this.refusal || this.state === 'committed') return
-    this.child?.abort(reason)
-    this.refuse(reason)
-    this.held.stop(this, reason)
+    for (const scope of this.#chainFromInnermost()) scope.abortItself(reason)
   }
 
   /** Refuses all further work here and in every scope inside, but lets the running statement end. */
   refuse(reason: DbError): void {
     if (this.refusal || this.state === 'committed') return
-    this.child?.refuse(reason)
-    this.refusal = reason
-    this.state = 'rolled back'
-    this.turns.fail(() => amend(reason, {}))
-    this.#announceEnd()
+    for (const scope of this.#chainFromInnermost()) {
+      if (scope.refusal) continue
+      scope.refusal = reason
+      scope.state = 'rolled back'
+      scope.turns.fail(() => amend(reason, {}))
+      scope.#announceEnd()
+    }
+  }
+
+  /** This scope's part in `abort`, after those inside it have done theirs. */
+  protected abortItself(reason: DbError): void {
+    if (this.refusal || this.state === 'committed') return
+    this.refuse(reason)
+    this.held.stop(this, reason)
   }
 
   /** Marks the end of the scope's life. */
@@ -281,6 +287,16 @@ export class Scope implements Owner {
   /** Makes later statements here, and the commit, fail with `error` as their cause. */
   markFailed(error: unknown): void {
     this.failure ??= { error }
+  }
+
+  /** A loop, since savepoints may nest more deeply than the call stack allows. */
+  #chainFromInnermost(): Scope[] {
+    const chain: Scope[] = [this]
+    // All that is inside a refused scope has been refused too.
+    for (let scope = this.child; scope; scope = scope.refusal ? undefined : scope.child) {
+      chain.push(scope)
+    }
+    return chain.reverse()
   }
 
   #announceEnd(): void {

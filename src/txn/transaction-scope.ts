@@ -153,7 +153,7 @@ export class TransactionScope extends Scope {
     return (this.#rollingBack ??= this.#undo(cause))
   }
 
-  override abort(reason: DbError): void {
+  protected override abortItself(reason: DbError): void {
     if (this.#sealed) return
     if (this.refusal) {
       // It is being rolled back already, which waits for its running statement.
@@ -162,7 +162,6 @@ export class TransactionScope extends Scope {
     }
     // Late work is told that the transaction is closed; only its owner is told why.
     this.#abortedBy = reason
-    this.child?.abort(reason)
     this.state = 'rolled back'
     this.refuse(scopeClosedError(this, reason))
     this.held.stop(this, reason)
@@ -212,7 +211,9 @@ export class TransactionScope extends Scope {
   }
 
   get #holdsEngine(): boolean {
-    return this.#isOnEngine && (!this.#outer || this.#outer.#holdsEngine)
+    let outer = this.#outer
+    while (outer && outer.#isOnEngine) outer = outer.#outer
+    return this.#isOnEngine && !outer
   }
 
   async #begin(mode: ScopeOptions, interrupt: Interrupt | undefined): Promise<void> {

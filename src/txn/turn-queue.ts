@@ -2,14 +2,15 @@ import type { Request, Result } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import { clearTimeout, setTimeout } from '../timing.js'
+import type { LoadRole } from './call-stack.js'
 import type { HeldConnection } from './held-connection.js'
 import { Mutex } from './mutex.js'
 
 const MOST_PIPELINED = 512
 const LOOK_FOR_LOAD_MS = 50
 const PARTIAL_LOAD =
-  'A stream ran inside an executeMany that seemed to be waiting for it, so it sees only the rows ' +
-  'loaded so far. Read the stream inside the source, or await the executeMany first.'
+  'A read ran inside an executeMany that seemed to be waiting for it, so it sees only the rows ' +
+  'loaded so far. Make the read inside the source, or await the executeMany first.'
 
 /** The asynchronous source of an `executeMany`, which may be waiting for a read of its parent's. */
 export interface AsyncSource {
@@ -21,6 +22,8 @@ export interface AsyncSource {
   needsReads: boolean
   /** It gave nothing until a stream was let in, so it may need further streams. */
   needsStreams: boolean
+  /** A read that was let in has been warned of. Once is enough for a load. */
+  hasWarned?: boolean
   /** Whether the app writes its sets into it, and so may be reading a stream to get the next. */
   isFedByHand(): boolean
 }
@@ -29,11 +32,8 @@ export interface AsyncSource {
 export interface Ticket {
   /** Whoever is ahead may send this along, and hand over its result. */
   readonly request?: Request | undefined
-  /**
-   * It may run inside a load whose source has stalled. `'stalled'`: at any set. `'unstarted'`: before
-   * the first, and later only with a warning, if nothing else seems able to end the wait.
-   */
-  readonly joinsLoad?: 'stalled' | 'unstarted' | undefined
+  /** Set for a read that may run inside a load, if that load's source seems to be waiting for it. */
+  readonly loadRole?: LoadRole | undefined
 }
 
 interface Child {
@@ -43,7 +43,8 @@ interface Child {
 
 /**
  * The calls of one scope, which take turns. A child scope keeps the turn for its whole life, so it
- * could be waiting for one of them. That cannot be seen, but that it does nothing for long can.
+ * could be waiting for one of them. We cannot detect that wait, so a child that stays idle for the
+ * time limit is taken to be stuck.
  */
 export class TurnQueue<Scope extends Child> {
   /** The child that has the turn. */
@@ -68,7 +69,7 @@ export class TurnQueue<Scope extends Child> {
     const turn = this.#mutex.take(interrupt, ticket)
     if (!turn) return undefined
     if (!this.#stuckTimer) this.#watchForStuckChild()
-    if (ticket?.joinsLoad) {
+    if (ticket?.loadRole) {
       if (this.child?.source?.needsReads) this.#letIntoLoad()
       if (!this.#stallTimer) this.#watchForStalledLoad()
     }
@@ -147,12 +148,19 @@ export class TurnQueue<Scope extends Child> {
     if (!load?.source || load.state !== 'open') return
     const { source } = load
     this.#mutex.waiters.serveWhere(load, (ticket) => {
-      if (ticket?.joinsLoad === 'stalled') return (source.needsReads = true)
-      if (ticket?.joinsLoad !== 'unstarted') return false
-      if ((source.needsStreams ||= source.awaited === 0)) return true
-      if (!isStuck && !source.isFedByHand()) return false
-      this.#held.pool.config.warn({ code: 'APPROXIMATED', message: PARTIAL_LOAD })
-      return (source.needsStreams = true)
+      const role = ticket?.loadRole
+      if (role === undefined) return false
+      if (role === 'unlikely') {
+        // Only streams come with this role. The callback may be feeding the load from one.
+        if ((source.needsStreams ||= source.awaited === 0)) return true
+        if (!isStuck && !source.isFedByHand()) return false
+        source.needsStreams = true
+      } else source.needsReads = true
+      if (role !== 'stage' && !source.hasWarned) {
+        source.hasWarned = true
+        this.#held.pool.config.warn({ code: 'APPROXIMATED', message: PARTIAL_LOAD })
+      }
+      return true
     })
   }
 }

@@ -57,7 +57,7 @@ const BREAKS = {
   "a stranger's lost write is not warned of": [
     STRANGERS,
     'txn/joined-writes',
-    'if (!calls.has(call))',
+    'if (!joined.unawaited.has(call))',
     'if (false)',
   ],
   'statements behind a deadlock commit by themselves': [

@@ -19,7 +19,9 @@ function isPlainChange({ effect, operation }: Statement): boolean {
 
 /** The engine knows only of the outermost transaction's `readOnly`. */
 function engineAllowsWrites(scope: Scope): boolean {
-  return scope.depth > 1 && scope.parent ? engineAllowsWrites(scope.parent) : !scope.readOnly
+  let outermost = scope
+  while (outermost.depth > 1 && outermost.parent) outermost = outermost.parent
+  return !outermost.readOnly
 }
 
 /** Throws, before anything is sent, if a statement must not run on this target. */

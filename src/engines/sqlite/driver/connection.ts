@@ -27,6 +27,9 @@ import { rememberSession } from './session-state.js'
 import { type Reading, SharedDatabase } from './shared-database.js'
 import { Statements } from './statements.js'
 
+const LOCKING_BEGIN = /\b(?:immediate|exclusive)\b/i
+const TAKES_NO_LOCK = /^\s*(?:savepoint|pragma\s+defer_foreign_keys)\b/i
+
 /** One SQLite connection. Every call answers at once, unless it has to wait for a lock. */
 export class SqliteConnection implements Connection {
   readonly server: ServerInfo
@@ -38,6 +41,8 @@ export class SqliteConnection implements Connection {
   readonly #restoreSession: (() => void) | undefined
   #cursor: SqliteCursor | undefined
   #readOnlyTransaction = false
+  /** What has run since a script's deferred BEGIN, for as long as none of it has taken a lock. */
+  #sinceDeferredBegin: string[] | undefined
 
   constructor(db: NativeDatabase, { path, lockTimeoutMs }: Target, settings: DriverSettings) {
     this.server = {
@@ -66,7 +71,9 @@ export class SqliteConnection implements Connection {
   run({ statement, values, reader }: Request): MaybePromise<Result> {
     const stored: StoredValue[] = []
     setEncoder(statement)(values, stored)
-    return this.#attempt(() => this.#execute(statement, stored, reader), statement)
+    const work = (): Result => this.#execute(statement, stored, reader)
+    const begun = this.#sinceDeferredBegin && this.#lockBefore(statement, this.#sinceDeferredBegin)
+    return begun ? begun.then(() => this.#attempt(work, statement)) : this.#attempt(work, statement)
   }
 
   openCursor({ statement, values, reader }: Request, batchSize: number): MaybePromise<Cursor> {
@@ -203,6 +210,7 @@ export class SqliteConnection implements Connection {
   /** Lets go of what a transaction held, if it has ended. SQLite ends one itself on some errors. */
   #settle(): void {
     if (this.broken !== undefined || this.#db.inTransaction()) return
+    this.#sinceDeferredBegin = undefined
     this.#statements.transactionMoved()
     this.#locking.settle()
     if (this.#readOnlyTransaction) this.#db.exec('pragma query_only = off')
@@ -212,7 +220,28 @@ export class SqliteConnection implements Connection {
   #execute(statement: Statement, values: StoredValue[], reader: RowReader): Result {
     const result = this.#statements.run(statement, values, reader)
     if (statement.operation === 'PRAGMA') this.#locking.adoptBusyTimeout()
+    else if (statement.effect === 'transaction') {
+      if (statement.operation === 'BEGIN' && !LOCKING_BEGIN.test(statement.sql)) {
+        this.#sinceDeferredBegin = []
+      }
+      this.#settle()
+    }
     return result
+  }
+
+  /**
+   * A deferred transaction's first write waits for the lock, unless the transaction has read: then
+   * it fails. We read the schema before a statement, so the transaction, which is still empty, is
+   * begun again with the lock.
+   */
+  #lockBefore(statement: Statement, earlier: string[]): Promise<void> | undefined {
+    if (TAKES_NO_LOCK.test(statement.sql)) return void earlier.push(statement.sql)
+    this.#sinceDeferredBegin = undefined
+    if (!changesRows(statement) && statement.effect !== 'schema') return undefined
+    const repeatEarlier = (): void => earlier.forEach((sql) => this.#control(sql))
+    this.#control('rollback')
+    const begun = this.begin({})
+    return begun instanceof Promise ? begun.then(repeatEarlier) : void repeatEarlier()
   }
 
   #rowSource(statement: Statement, values: StoredValue[], reader: RowReader): RowSource {

@@ -106,7 +106,7 @@ function withoutValues(error: ServerError, sqlState: string, sql: string): strin
   if (isFromUserCode(error, sqlState)) {
     return `A function or trigger raised an error (SQLSTATE ${sqlState}). ${seeCause}`
   }
-  if (NAMES_ONLY.test(sqlState)) return error.message
+  if (NAMES_ONLY.test(sqlState) || isAboutFunctionText(error, sqlState)) return error.message
   if (sqlState.startsWith('22')) {
     return `${BAD_VALUES[sqlState] ?? `A value was refused (SQLSTATE ${sqlState})`}. ${seeCause}`
   }
@@ -114,6 +114,17 @@ function withoutValues(error: ServerError, sqlState: string, sql: string): strin
   return error.message.replace(/["'«»„“].*["'«»“”]|\d+/gs, (part) =>
     sql.includes(part.replace(/^"|"$/g, '')) ? part : '…',
   )
+}
+
+/**
+ * Whether a name in the fixed text of a PL/pgSQL function, such as a trigger's, was not found. The
+ * message then quotes that text. SQL that the function builds as it runs may hold a value.
+ */
+function isAboutFunctionText(error: ServerError, sqlState: string): boolean {
+  const { routine = '', where = '', internalQuery } = error
+  if (!sqlState.startsWith('42') || /EXECUTE|OPEN|RETURN QUERY/.test(where)) return false
+  if (sqlState === '42703' && /^(?:plpgsql_)?exec_/.test(routine)) return true
+  return internalQuery !== undefined && /^[^\n"]*PL\/pgSQL/.test(where)
 }
 
 function isFromUserCode(error: ServerError, sqlState: string): boolean {
