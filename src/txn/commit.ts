@@ -1,14 +1,17 @@
 // Every COMMIT is sent from here, so that its caller is told the true outcome or COMMIT_UNKNOWN.
-import type { CommitOutcome, Connection } from '../engines/driver.js'
+import type { CommitOutcome, Connection, Request, Result } from '../engines/driver.js'
 import { DbError } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
 import type { Pool } from '../pool/pool.js'
 import { now, sleep } from '../timing.js'
 import type { HeldConnection } from './held-connection.js'
+import type { Scope } from './scope.js'
 
 const INQUIRY_MS = 5000
 const ASK_AGAIN_MS = 100
+const PLAIN_COMMIT = /^(?:commit|end)(?:\s+(?:work|transaction))?\s*$/i
+const NEVER_COMMIT = new Set(['ROLLBACK', 'ABORT', 'SAVEPOINT', 'RELEASE'])
 
 /** How one COMMIT is to be sent. */
 export interface CommitOptions {
@@ -47,6 +50,38 @@ function sendCommit(connection: Connection): ReturnType<Connection['commit']> {
   return connection.commit()
 }
 
+/** Whether a script's statement, if it runs now, may commit a transaction that began before it. */
+export function commitsInScript(
+  { effect, operation, commitsImplicitly }: Request['statement'],
+  { inTransaction }: Connection,
+): boolean {
+  // Outside a transaction, these can commit one that was prepared earlier.
+  if (!inTransaction) return operation === 'COMMIT' || operation === 'XA'
+  return commitsImplicitly || (effect === 'transaction' && !NEVER_COMMIT.has(operation))
+}
+
+/** Sends a statement of which {@link commitsInScript} holds, on a connection that the script has reserved. */
+export async function sendScriptCommit(
+  scope: Scope,
+  request: Request,
+  interrupt: Interrupt | undefined,
+): Promise<Result> {
+  const { held } = scope
+  let result: Result = { rows: [], rowCount: 0, columns: [] }
+  // The driver's own COMMIT knows which of the engine's errors may come after the work is stored.
+  const isPlain = PLAIN_COMMIT.test(request.statement.sql) && held.pooled.connection.inTransaction
+  const run: Work<unknown> = async (connection) => (result = await connection.run(request))
+  await held.lock.take(interrupt)
+  try {
+    scope.assertUsable()
+    interrupt?.check()
+    await commit(held, { interrupt, isCancellable: true, send: isPlain ? undefined : run })
+    return result
+  } finally {
+    held.lock.give()
+  }
+}
+
 /** Whether a failure leaves it unknown whether the work was stored. */
 export function isInDoubt(error: unknown): boolean {
   return error instanceof DbError && error.code === 'COMMIT_UNKNOWN'
@@ -57,7 +92,7 @@ export function isInDoubt(error: unknown): boolean {
  * committed. Rejects with `CONNECTION_LOST` if it proves that it did not, and else with
  * `COMMIT_UNKNOWN`.
  */
-export async function settleLostCommit(held: HeldConnection, cause: unknown): Promise<void> {
+async function settleLostCommit(held: HeldConnection, cause: unknown): Promise<void> {
   const inquiry = inquire(held)
   held.pool.stayOpenFor(inquiry)
   const outcome = await inquiry

@@ -202,6 +202,21 @@ export interface Session {
   ): Promise<{ -readonly [Index in keyof Items]: Result<BatchRow<Items[Index]>> }>
 
   /**
+   * Runs a script that comes as a stream, in bounded memory, and gives its totals. Each statement
+   * runs as it is read, so a fault in the text is found only after those before it have run.
+   *
+   * @example
+   * ```ts
+   * await db.executeScript(createReadStream('dump.sql'))
+   * ```
+   */
+  executeScript(
+    script: AsyncIterable<string | Uint8Array>,
+    options?: Limits,
+  ): Promise<{ statementCount: number; rowCount: number }>
+  /** Runs a script from its bytes, which keeps a dump's binary strings intact. */
+  executeScript(script: Uint8Array, options?: Limits): Promise<Result<RawRow>[]>
+  /**
    * Runs a text of many statements in order, on one connection, and gives a result for each. It
    * stops at the first failure, whose error has the `line`. Outside a transaction each statement
    * commits by itself, unless the script has its own BEGIN and COMMIT.

@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream'
 import { verbatim } from '../../builder/compile/verbatim.js'
 import { isBytes } from '../../codecs/realm.js'
 import type { RowReader } from '../../codecs/rows/row-shape.js'
@@ -8,12 +7,14 @@ import { streamScript, type StreamedStatement } from '../../sql/stream-script.js
 import type { Connection, Request, Result } from '../../engines/driver.js'
 import { amend, DbError } from '../../errors.js'
 import type { Interrupt } from '../../pool/interrupt.js'
-import { Pool } from '../../pool/pool.js'
+import { loneWriteFailure } from '../../pool/errors.js'
 import { ignore } from '../../timing.js'
+import { commitsInScript, sendScriptCommit } from '../../txn/commit.js'
 import { runTransaction } from '../../txn/run-transaction.js'
 import { withReserved } from '../../txn/with-connection.js'
 import type { Scope } from '../../txn/scope.js'
 import { admit } from './admit.js'
+import { AppSource } from './app-source.js'
 import { execute } from './execute.js'
 import { observeRequests } from '../observe/calls.js'
 import { routerTo, type Router, type Runtime } from './runtime.js'
@@ -36,6 +37,8 @@ interface Script {
   /** Gives the steps, each once it has passed `check`. If it can, it checks them all at once. */
   steps(check: (step: Step) => void): readonly Step[] | AsyncIterable<Step>
   readonly onResult: (result: Result) => void
+  /** Where it runs, once it does. A wait for its stream ends with that scope. */
+  scope?: Scope
 }
 
 const SETS_SESSION = /^(?:set(?!\s+(?:local|transaction|constraints)\b)|reset)\b/i
@@ -77,17 +80,14 @@ async function runStream(
   interrupt: Interrupt | undefined,
 ): Promise<ScriptTotals> {
   const { runtime } = router
-  const source = stream as Partial<AsyncIterable<unknown> & Readable> | undefined
-  const chunks = source?.[Symbol.asyncIterator]?.()
-  if (!chunks) throw new DbError('BAD_QUERY', NOT_A_SCRIPT)
-  // A stream that fails before it is read would end the process. Its iterator tells us later.
-  source?.on?.('error', ignore)
+  const source = AppSource.of(stream)
+  if (!source?.isAsync) throw new DbError('BAD_QUERY', NOT_A_SCRIPT)
   const read = async (): Promise<string | Uint8Array | undefined> => {
     let unlisten: (() => void) | undefined
     const { done, value } = await new Promise<IteratorResult<unknown, unknown>>(
       (resolve, reject) => {
         unlisten = interrupt?.listen(reject)
-        chunks.next().then(resolve, reject)
+        script.scope?.awaitApp(source.next()).then(resolve, reject)
       },
     ).finally(() => unlisten?.())
     if (done) return undefined
@@ -106,13 +106,12 @@ async function runStream(
     totals.statementCount++
     totals.rowCount += rowCount
   }
+  const script: Script = { steps, onResult }
   try {
-    await run(router, { steps, onResult }, interrupt)
+    await run(router, script, interrupt)
     return totals
   } catch (error) {
-    // Not awaited, since the source may be what is stuck.
-    chunks.return?.().catch(ignore)
-    source?.destroy?.()
+    source.destroy()
     throw error
   }
 }
@@ -148,24 +147,22 @@ async function run(
     throw new DbError('BAD_QUERY', 'A script cannot run on db.replica. Run it on the Connector.')
   }
   const { runtime } = router
-  const { onResult } = script
   return router.route((target) => {
     const steps = script.steps((step) => {
       try {
         if (target.depth === 0) refuseLostSetting(runtime, step)
-        if (!(target instanceof Pool)) admit(step.request.statement, target, router)
+        if (target.scope) admit(step.request.statement, target, router)
       } catch (error) {
         throw atLine(error as DbError, step)
       }
     })
-    if (target instanceof Pool) {
-      const alone = (scope: Scope): Promise<void> =>
-        runAlone(runtime, scope, steps, onResult, interrupt)
-      return withReserved(target, alone, interrupt)
+    const body = (scope: Scope): Promise<void> => {
+      script.scope = scope
+      const runSteps = target.scope ? runInScope : runAlone
+      return runSteps(runtime, scope, steps, script.onResult, interrupt)
     }
-    const body = (scope: Scope): Promise<void> =>
-      runInScope(runtime, scope, steps, onResult, interrupt)
-    if (target.depth === 0 || ('length' in steps && steps.length < 2)) return body(target)
+    if (!target.scope) return withReserved(target.pool, body, interrupt)
+    if (target.depth === 0 || ('length' in steps && steps.length < 2)) return body(target.scope)
     // A savepoint keeps the turn, so neither another call nor COMMIT comes between the statements.
     const mode = { isLoad: true }
     return runTransaction({ context: runtime.context, target, mode, interrupt, body })
@@ -183,7 +180,7 @@ function runInScope(
   return forEachStep(steps, onResult, ({ request, copyData }) =>
     copyData === undefined
       ? execute(pinned, [request], interrupt)
-      : scope.exchange((connection) => send(connection, request, copyData), interrupt),
+      : scope.exchange(() => send(scope, request, copyData), interrupt),
   )
 }
 
@@ -204,22 +201,41 @@ async function runAlone(
   interrupt: Interrupt | undefined,
 ): Promise<void> {
   let opener: Step | undefined
-  const runStep = (step: Step): Promise<Result[]> =>
-    observeRequests(runtime, scope, 'execute', [step.request], async ([request]) => {
-      const work = async (connection: Connection): Promise<Result> => {
-        try {
-          const result = await send(connection, request as Request, step.copyData)
-          opener = connection.inTransaction ? (opener ?? step) : undefined
-          return result
-        } catch (error) {
-          await abandonTransaction(connection)
-          throw error
-        }
+  const { connection } = scope.held.pooled
+  const sendStep = async (step: Step, request: Request): Promise<Result> => {
+    const wasInTransaction = connection.inTransaction
+    const work = async (): Promise<Result> => {
+      try {
+        return await send(scope, request, step.copyData)
+      } catch (error) {
+        await abandonTransaction(connection)
+        throw error
       }
-      return [await scope.send(work, interrupt, false)]
-    })
+    }
+    try {
+      const result = commitsInScript(request.statement, connection)
+        ? await sendScriptCommit(scope, request, interrupt)
+        : await scope.send(work, interrupt, false)
+      opener = connection.inTransaction && !scope.held.released ? (opener ?? step) : undefined
+      return result
+    } catch (error) {
+      throw wasInTransaction || request.statement.effect === 'read'
+        ? error
+        : loneWriteFailure(error)
+    }
+  }
+  const runStep = async (step: Step): Promise<Result> => {
+    const [result] = await observeRequests(
+      runtime,
+      scope,
+      'execute',
+      [step.request],
+      async ([request]) => [await sendStep(step, request as Request)],
+    )
+    return result as Result
+  }
   try {
-    await forEachStep(steps, onResult, async (step) => (await runStep(step))[0] as Result)
+    await forEachStep(steps, onResult, runStep)
   } finally {
     // As an exchange, this also counts the script as a write that replicas must catch up with.
     await scope.exchange(abandonTransaction).catch(ignore)
@@ -230,12 +246,16 @@ async function runAlone(
 }
 
 async function send(
-  connection: Connection,
+  { held }: Scope,
   request: Request,
   copyData: Step['copyData'],
 ): Promise<Result> {
+  const { connection } = held.pooled
   if (copyData === undefined || !connection.copyFrom) return connection.run(request)
-  const rows = typeof copyData === 'string' ? [copyData].values() : copyData
+  const rows =
+    typeof copyData === 'string'
+      ? [copyData].values()
+      : { next: () => held.whileAppRuns(copyData.next()) }
   const rowCount = await connection.copyFrom(request.statement, rows)
   return { rows: [], rowCount, columns: [] }
 }

@@ -69,7 +69,7 @@ export class HostList<Host, Opened extends Retirable> {
         attempts.add(attempt)
         let hasWon = false
         const opening = search.open(host, attempt.signal, () => hasWon && search.onBroken())
-        this.#withinLimit(opening, attempt).then(
+        withinConnectLimit(opening, attempt, this.#timeoutMs).then(
           (connection) => {
             if (winner) return void connection.close()
             hasWon = true
@@ -99,17 +99,6 @@ export class HostList<Host, Opened extends Retirable> {
       .map(({ host }) => host)
   }
 
-  #withinLimit(opening: Promise<Opened>, attempt: AbortController): Promise<Opened> {
-    const { signal } = attempt
-    const ms = this.#timeoutMs
-    const aborted = new Promise<never>((_, reject) => {
-      signal.addEventListener('abort', () => reject(signal.reason as Error))
-    })
-    return withDeadline(Promise.race([opening, aborted]), ms, () =>
-      attempt.abort(new Error(`no answer within ${ms} ms (connectTimeoutMs)`)),
-    )
-  }
-
   /** Once another host is the primary, the old one is not, even if it is cut off and cannot tell. */
   #settleOn(host: Host, connection: Opened, isPrimary: boolean): void {
     const hasMoved = isPrimary && host !== this.#lastGood && !this.#shuffles
@@ -121,4 +110,19 @@ export class HostList<Host, Opened extends Retirable> {
     }
     this.#opened.set(connection, host)
   }
+}
+
+/** What `work` gives, unless `attempt` is aborted first. After `ms` (0 is never) it is. */
+export function withinConnectLimit<T>(
+  work: Promise<T>,
+  attempt: AbortController,
+  ms: number,
+): Promise<T> {
+  const { signal } = attempt
+  const aborted = new Promise<never>((_, reject) => {
+    signal.addEventListener('abort', () => reject(signal.reason as Error))
+  })
+  return withDeadline(Promise.race([work, aborted]), ms, () =>
+    attempt.abort(new Error(`no answer within ${ms} ms (connectTimeoutMs)`)),
+  )
 }

@@ -1,13 +1,15 @@
 import type { Socket } from 'node:net'
 import { DbError } from '../../../errors.js'
 import { ignore, withDeadline } from '../../../timing.js'
-import { connectFailed, passwordFor, type Refusal } from '../../shared/dialing.js'
+import { connectFailed, passwordFor } from '../../shared/dialing.js'
+import { HostList, withinConnectLimit } from '../../shared/host-list.js'
 import type { Address, Connection, Driver, DriverSettings, Location } from '../../driver.js'
 import { planTls, type TlsAttempt } from '../../shared/tls.js'
+import { dialWithTls } from '../../shared/tls-workerd.js'
 import type { Channel } from './protocol/channel.js'
 import { MysqlConnection, type OpenSession } from './connection.js'
 import { DEFAULT_PORT, logIn, openChannel, openSocket } from './login/dial.js'
-import { killQuery } from './kill.js'
+import { killQuery, type KillAgain } from './kill.js'
 import {
   isGaleraReady,
   productOf,
@@ -23,6 +25,7 @@ const QUIT_MS = 1000
 
 /** A connection that is logged in. */
 interface Opened {
+  readonly socket: Socket
   readonly channel: Channel
   /** What the greeting said. A proxy may say something else than the server behind it. */
   readonly greeted: Product
@@ -36,15 +39,14 @@ export class OwnedDriver implements Driver {
   readonly #settings: DriverSettings
   readonly #url: UrlSettings
   readonly #tls: (address: Address) => TlsAttempt
-  readonly #addresses: readonly Address[]
+  readonly #hosts: HostList<Address, MysqlConnection>
   readonly #wantsWritable: boolean
-  /** Tried first, so that a dead server is not waited for again and writes stay on one node. */
-  #lastGood = 0
 
   constructor(location: Location, settings: DriverSettings) {
     const named =
       location.addresses.length > 0 ? location.addresses : [{ host: '', port: undefined }]
-    this.#addresses = named.map(({ host, port }) => ({ host: host || 'localhost', port }))
+    const addresses = named.map(({ host, port }) => ({ host: host || 'localhost', port }))
+    this.#hosts = new HostList(addresses, settings.connectTimeoutMs)
     this.#location = location
     this.#settings = settings
     this.#url = readUrlParameters(location.parameters, settings.warn)
@@ -54,42 +56,58 @@ export class OwnedDriver implements Driver {
 
   async connect(onBroken: () => void): Promise<Connection> {
     const password = await passwordFor(this.#location, this.#settings)
-    const addresses = this.#addresses
-    const order = [...addresses.slice(this.#lastGood), ...addresses.slice(0, this.#lastGood)]
-    const refusals: Refusal[] = []
-    for (const address of order) {
+    const failures = new Map<Address, unknown>()
+    const connection = await this.#hosts.connect({
+      accepts: this.#wantsWritable ? 'primary' : 'any',
+      open: async (address, signal, report) => {
+        const opened = await this.#logIn(address, address, password, signal)
+        try {
+          return new MysqlConnection(await this.#setUp(opened, address), this.#settings, report)
+        } catch (error) {
+          opened.socket.destroy()
+          throw error
+        }
+      },
+      onBroken,
+      failures,
+    })
+    if (connection) return connection
+    throw connectFailed(
+      [...failures].map(([{ host, port = DEFAULT_PORT }, error]) => {
+        return { host, port, cause: error instanceof DbError ? (error.cause ?? error) : error }
+      }),
+    )
+  }
+
+  /** Logs in to `node`, which is one of the servers that `address` names. `signal` destroys the socket. */
+  #logIn(
+    node: Address,
+    address: Address,
+    password: string | undefined,
+    signal: AbortSignal,
+  ): Promise<Opened> {
+    return dialWithTls(this.#tls(address), async (tls) => {
+      signal.throwIfAborted()
+      const socket = openSocket(node).on('error', ignore)
+      signal.addEventListener('abort', () => socket.destroy(signal.reason as Error))
       try {
-        const session = await this.#attempt(address, (socket) =>
-          this.#openSession(socket, address, password),
-        )
-        this.#lastGood = addresses.indexOf(address)
-        return new MysqlConnection(session, this.#settings, onBroken)
+        return await this.#open(socket, address, tls, password)
       } catch (error) {
-        const cause = error instanceof DbError ? (error.cause ?? error) : error
-        refusals.push({ host: address.host, port: address.port ?? DEFAULT_PORT, cause })
+        socket.destroy()
+        throw error
       }
-    }
-    throw connectFailed(refusals)
+    })
   }
 
-  /** Runs `work` on a new socket within the time limit. The socket is closed if it fails. */
-  async #attempt<T>(address: Address, work: (socket: Socket) => Promise<T>): Promise<T> {
-    const ms = this.#settings.connectTimeoutMs
-    const socket = openSocket(address).on('error', ignore)
-    try {
-      return await withDeadline(work(socket), ms, () => {
-        socket.destroy(new Error(`No answer within ${ms} ms (connectTimeoutMs)`))
-      })
-    } catch (error) {
-      socket.destroy()
-      throw error
-    }
-  }
-
-  async #open(socket: Socket, address: Address, password: string | undefined): Promise<Opened> {
+  async #open(
+    socket: Socket,
+    address: Address,
+    tls: TlsAttempt,
+    password: string | undefined,
+  ): Promise<Opened> {
     const { user, database } = this.#location
     const options = { ...this.#url.options, user, password, database }
-    const { connection, version } = await logIn(socket, address, this.#tls(address), options)
+    const { connection, version } = await logIn(socket, address, tls, options)
     const { channel, release } = await openChannel(connection, () => socket.destroy())
     const quit = async (): Promise<void> => {
       if (socket.destroyed) return
@@ -98,15 +116,11 @@ export class OwnedDriver implements Driver {
       connection.end(ignore)
       await withDeadline(closed, QUIT_MS, () => socket.destroy())
     }
-    return { channel, greeted: productOf(version), quit }
+    return { socket, channel, greeted: productOf(version), quit }
   }
 
-  async #openSession(
-    socket: Socket,
-    address: Address,
-    password: string | undefined,
-  ): Promise<OpenSession> {
-    const { channel, greeted, quit } = await this.#open(socket, address, password)
+  async #setUp(opened: Opened, address: Address): Promise<OpenSession> {
+    const { socket, channel, greeted, quit } = opened
     const { prepare, pipeline } = this.#settings
     channel.pipelines = prepare && pipeline && channel.wire.features.pipelining
     // The greeting nearly always tells which settings apply, so they need not wait for the facts.
@@ -130,14 +144,7 @@ export class OwnedDriver implements Driver {
       facts,
       host: address.host,
       port: isSocket ? undefined : (address.port ?? DEFAULT_PORT),
-      killQuery: async (again) => {
-        const current = await passwordFor(this.#location, this.#settings)
-        await this.#attempt(node, async (other) => {
-          const killer = await this.#open(other, address, current)
-          await killQuery(killer.channel, facts, again)
-          void killer.quit()
-        })
-      },
+      killQuery: (again) => this.#killQuery(node, address, facts, again),
       reset: async () => {
         await channel.wire.reset()
         await channel.askEach(setUp)
@@ -147,6 +154,22 @@ export class OwnedDriver implements Driver {
       },
       keepProcessAlive: (keep) => void (keep ? socket.ref() : socket.unref()),
       close: quit,
+    }
+  }
+
+  async #killQuery(node: Address, address: Address, facts: Facts, again: KillAgain): Promise<void> {
+    const password = await passwordFor(this.#location, this.#settings)
+    const attempt = new AbortController()
+    const kill = async (): Promise<void> => {
+      const killer = await this.#logIn(node, address, password, attempt.signal)
+      await killQuery(killer.channel, facts, again)
+      void killer.quit()
+    }
+    try {
+      await withinConnectLimit(kill(), attempt, this.#settings.connectTimeoutMs)
+    } catch (error) {
+      attempt.abort(error)
+      throw error
     }
   }
 

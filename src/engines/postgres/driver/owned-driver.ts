@@ -4,6 +4,7 @@ import { connectFailed, passwordFor } from '../../shared/dialing.js'
 import { HostList } from '../../shared/host-list.js'
 import type { Connection, Driver, DriverSettings, Location } from '../../driver.js'
 import { planTls, type TlsAttempt } from '../../shared/tls.js'
+import { dialWithTls } from '../../shared/tls-workerd.js'
 import type { Host, PostgresConfig, WantedRole } from './login/config.js'
 import type { PostgresConnection } from './connection.js'
 import { logIn } from './login/log-in.js'
@@ -15,6 +16,11 @@ import { endpointOf, openSocket } from './protocol/socket.js'
 const NO_TLS: TlsAttempt = { mode: 'off' }
 /** How long a server that offered no TLS, where it is optional, is not asked for it again. */
 const NO_TLS_REMEMBERED_MS = 10_000
+
+interface LoggedIn {
+  readonly backend: Backend
+  readonly isSecure: boolean
+}
 
 /** Opens connections of its own to the first host of a list that has the wanted role. */
 export class OwnedDriver implements Driver {
@@ -66,19 +72,16 @@ export class OwnedDriver implements Driver {
     )
   }
 
-  async #logIn(
-    host: Host,
-    password: string | undefined,
-    signal: AbortSignal,
-  ): Promise<{ backend: Backend; isSecure: boolean }> {
+  async #logIn(host: Host, password: string | undefined, signal: AbortSignal): Promise<LoggedIn> {
     const config = this.#config
-    const dial = async (tls: TlsAttempt): Promise<{ backend: Backend; isSecure: boolean }> => {
+    const dialOnce = async (tls: TlsAttempt): Promise<LoggedIn> => {
       const socket = await openSocket(endpointOf(host), tls, config.directTls, signal)
       const { onNotice } = this.#setup
       const isSecure = tls.mode !== 'off' && socket instanceof TLSSocket
       const login = { config, host, password, onNotice, tls: isSecure ? tls.options : undefined }
       return { backend: await logIn(socket, login), isSecure }
     }
+    const dial = (tls: TlsAttempt): Promise<LoggedIn> => dialWithTls(tls, dialOnce)
     const tls = this.#tlsFor(host)
     if (tls.mode !== 'prefer' || config.directTls) return dial(tls)
     const knownPlain = (this.#noTlsUntil.get(host) ?? 0) > now()
