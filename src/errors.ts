@@ -108,6 +108,7 @@ export type DbWarningCode =
   | 'SLOW_PATH'
   | 'JSON_AS_STRING'
   | 'UNAWAITED_WRITE_UNDONE'
+  | 'OUTDATED_SERVER'
 
 /** Something worth knowing that did not fail the work. It goes to the `onWarning` option. */
 export interface DbWarning {

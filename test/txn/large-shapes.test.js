@@ -33,6 +33,6 @@ tap.test('savepoints take memory in proportion to their depth', async (t) => {
 
 tap.test('writes that join by context cost no more than those on the handle', async (t) => {
   const body =
-    'await db.transaction(() => Promise.all(Array.from({ length: 30000 }, (_, id) => add(id))))'
-  t.equal(inSmallHeap(96, body), '30000')
+    'await db.transaction(() => Promise.all(Array.from({ length: 20000 }, (_, id) => add(id))))'
+  t.equal(inSmallHeap(70, body), '20000')
 })

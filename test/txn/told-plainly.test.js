@@ -72,7 +72,8 @@ eachEngine(
   'a silent first host is overtaken, and its connections are retired',
   async (t, engine) => {
     const [first, second] = [await engine.relay(), await engine.relay()]
-    const url = first.url.replace(`:${first.port}`, `$&,127.0.0.1:${second.port}`)
+    const list = first.url.replace(`:${first.port}`, `$&,127.0.0.1:${second.port}`)
+    const url = `${list}${list.includes('?') ? '&' : '?'}target_session_attrs=read-write`
     const db = await openWithItems(engine, { connectTimeoutMs: 60_000, pool: { max: 2 } }, url)
     await db.withConnection(async (old) => {
       first.stall({ newLinks: true })

@@ -152,7 +152,7 @@ function finish(
   reader: RowReader,
 ): Result {
   const { columns } = prepared
-  if (columns.length === 0) return prepared.change(statement, values)
+  if (columns.length === 0) return prepared.change(statement, values, reader)
   // A clash of keys must come to light before anything is written.
   const decode = prepared.decoder(reader)
   const rows = prepared.all(values)

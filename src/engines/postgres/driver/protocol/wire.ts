@@ -12,7 +12,7 @@ import { isFatal, markTimedOut } from './server-error.js'
 export interface WireListener {
   onParameter(name: string, value: string): void
   /** False if the notification is not ours. */
-  onNotification(channel: string, payload: string): boolean
+  onNotification(channel: string, payload: string, senderId: number): boolean
   onNotice(notice: ServerError): void
   onBroken(): void
 }
@@ -174,7 +174,7 @@ export class Wire implements LinkReceiver {
       }
       case Reply.notification: {
         const [channel = '', payload = ''] = readStrings(buffer, start + 4, end)
-        if (this.#listener.onNotification(channel, payload)) return
+        if (this.#listener.onNotification(channel, payload, buffer.readInt32BE(start))) return
         return this.link.forward?.(buffer.subarray(start - HEADER_BYTES, end))
       }
       case Reply.copyIn:
