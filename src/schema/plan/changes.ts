@@ -1,12 +1,19 @@
 import {
-  choiceNames,
-  hasType,
-  inDropOrder,
-  inObjectOrder,
-  isMadeOf,
-  type ObjectChanges,
-} from './objects.js'
-import { schemaToolsFor } from '../../engines/schema-tools.js'
+  askOfEditedRules,
+  dropWhatDependsOnDrops,
+  followViews,
+  takePartitions,
+  takeUnlistedParts,
+} from './dependents.js'
+import {
+  askOfTypesInUse,
+  dropTriggers,
+  takeObjects,
+  takeType,
+  type ObjectDifference,
+} from './object-changes.js'
+import type { ObjectChanges } from './objects.js'
+import { listedColumns, mentions, partName, type Part } from './parts.js'
 import {
   displayName,
   nameKey,
@@ -25,7 +32,6 @@ import type {
 } from '../compare/differences.js'
 import { refusal } from '../refusal.js'
 import type { Choices } from './choices.js'
-import { listedColumns, mentions, partName, partsOf, uses, type Part } from './parts.js'
 import { same, type Renames } from './renames.js'
 import { TableChange } from './table-change.js'
 
@@ -34,16 +40,9 @@ type TableDifference = Extract<Difference, { object: 'table' }>
 /** A difference in one of PostgreSQL's named types. */
 export type TypeDifference = Extract<Difference, { object: 'type' }>
 
-type ObjectDifference = Extract<Difference, { object: 'other' }>
-
 /** Whether it is a view of either kind. */
 export function isView({ kind }: TableDescription): boolean {
   return kind === 'view' || kind === 'materialized view'
-}
-
-/** A name as a shell takes it. That of an unnamed check is its SQL. */
-function asArgument(name: string): string {
-  return /^[\w.]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`
 }
 
 /** The differences, with the user's choices applied: what is to be done, on any engine. */
@@ -84,7 +83,7 @@ export class Changes {
     const objects: ObjectDifference[] = []
     for (const difference of comparison.differences) {
       if (difference.object === 'other') objects.push(difference)
-      else if (difference.object === 'type') this.#takeType(difference)
+      else if (difference.object === 'type') takeType(this, difference)
       else if (difference.object === 'table') this.#takeTable(difference)
       else this.#takePart(difference)
     }
@@ -93,16 +92,16 @@ export class Changes {
         `The server hides the ${kind} ${name} from this role. Use another role, or --scratch.`,
       )
     }
-    this.#takePartitions()
-    this.#takeUnlistedParts()
-    this.#takeObjects(objects)
+    takePartitions(this)
+    takeUnlistedParts(this)
+    takeObjects(this, objects)
     for (const table of this.dropped) this.#tables.delete(nameKey(table))
     for (const table of this.tables) this.#takeIndexesOfKeys(table)
-    this.#dropTriggers()
-    this.#dropWhatDependsOnDrops()
-    this.#askOfEditedRules()
-    this.#followViews()
-    this.#askOfTypesInUse()
+    dropTriggers(this)
+    dropWhatDependsOnDrops(this)
+    askOfEditedRules(this)
+    followViews(this)
+    askOfTypesInUse(this)
   }
 
   /** Keeps a question for the user. No migration is written while there is one. */
@@ -168,107 +167,13 @@ export class Changes {
   }
 
   /** What the user may call something in a table, which goes by its old name or its new. */
-  #namesIn(table: ObjectName, name: string): string[] {
+  namesIn(table: ObjectName, name: string): string[] {
     return [table, this.renames.oldName(table)].map((each) => `${displayName(each)}.${name}`)
   }
 
-  #choiceIn(table: ObjectName, name: string): 'drop' | 'keep' | undefined {
-    return this.choices.of(...this.#namesIn(table, name))
-  }
-
-  /** Whether the user chose to drop an object or a type that is not declared. */
-  #drops(object: OtherObject): boolean {
-    const names = choiceNames(object, this.comparison.found)
-    const choice = this.choices.of(...names)
-    // A project that declares no such objects manages them in files of its own.
-    if (!choice && this.comparison.declared.others.length > 0) {
-      this.choices.leftAlone.push(names[0] as string)
-    }
-    return choice === 'drop'
-  }
-
-  #takeType(difference: TypeDifference): void {
-    if (difference.state !== 'undeclared') return void this.types.push(difference)
-    const { schema, name } = difference.found
-    if (!this.#drops({ kind: 'type', schema, name })) return
-    const ordered = inDropOrder([...this.droppedTypes, difference.found])
-    this.droppedTypes.splice(0, Infinity, ...ordered)
-  }
-
-  #askOfTypesInUse(): void {
-    for (const type of this.droppedTypes) {
-      const columns = this.tables.flatMap((table) =>
-        table.found.columns
-          .filter((column) => hasType(column.type, type) && !table.found.partitionOf)
-          .filter(({ name }) => ![...table.droppedNames, ...table.retyped].includes(name))
-          .map(({ name }) => `${table.name}.${name}`),
-      )
-      const types = this.comparison.found.types
-        .filter((other) => isMadeOf(other, type) && !this.droppedTypes.includes(other))
-        .filter((other) => !this.types.some((each) => 'found' in each && each.found === other))
-      const users = [...columns, ...types.map(displayName)]
-      if (users.length === 0) continue
-      this.ask(`The type ${displayName(type)} cannot be dropped while ${users.join(', ')} has it.`)
-    }
-  }
-
-  #takeObjects(differences: readonly ObjectDifference[]): void {
-    const { created, changed, dropped } = this.objects
-    const subject = (each: ObjectDifference): OtherObject =>
-      each.state === 'undeclared' ? each.found : each.declared
-    const bySubject = new Map(differences.map((each) => [subject(each), each]))
-    for (const object of inObjectOrder([...bySubject.keys()], this.engine)) {
-      const difference = bySubject.get(object) as ObjectDifference
-      if (difference.state === 'missing') created.push(difference.declared)
-      else if (difference.state === 'changed') changed.push(difference)
-      else if (this.dropped.some((table) => same(table, { ...object, name: object.table ?? '' }))) {
-        // It goes with its table, whether or not it is named too.
-        this.choices.of(...choiceNames(object, this.comparison.found))
-      } else if (this.#drops(object)) {
-        if (object.kind === 'trigger') this.droppedTriggers.push(object)
-        else dropped.unshift(object)
-      }
-    }
-  }
-
-  /** Partitions come and go with the data, so the comparison lists none as undeclared. */
-  #takePartitions(): void {
-    const partitions = this.tables.filter(({ found }) => found.partitionOf)
-    for (const { found, declared, name } of partitions) {
-      if (!declared && this.choices.of(name) === 'drop') this.dropped.push(found)
-    }
-    // The list grows as it is read, for partitions that have partitions.
-    for (const parent of this.dropped) {
-      for (const table of partitions) {
-        const { found, declared, name } = table
-        if (!found.partitionOf || !same(found.partitionOf.table, parent)) continue
-        if (!declared) {
-          if (!this.dropped.includes(found)) this.dropped.push(found)
-        } else if (declared.partitionOf && same(declared.partitionOf.table, parent)) {
-          this.ask(
-            `${name} is declared as a partition of ${displayName(parent)}, which would be gone.`,
-          )
-        } else if (!table.aspects.includes('partitionOf')) {
-          table.aspects = [...table.aspects, 'partitionOf']
-        }
-      }
-    }
-  }
-
-  /** The comparison lists no parts of a table that is not declared, or that declares no columns. */
-  #takeUnlistedParts(): void {
-    for (const found of this.comparison.found.tables) {
-      if (this.declarationOf(found)?.columns.length || found.extension !== undefined) continue
-      const isDropped = this.dropped.includes(found)
-      if (isDropped) for (const { name } of found.columns) this.#choiceIn(found, name)
-      const table = this.tableOf(found)
-      for (const part of partsOf(found)) {
-        if (part.item.inherited || this.#choiceIn(found, partName(part)) !== 'drop' || isDropped)
-          continue
-        if (table) table.discard(({ item }) => item === part.item)
-        else this.droppedViewIndexes.push({ view: found, name: partName(part) })
-      }
-    }
+  /** What the user chose for a column or a part of `table`. */
+  choiceIn(table: ObjectName, name: string): 'drop' | 'keep' | undefined {
+    return this.choices.of(...this.namesIn(table, name))
   }
 
   #takeTable(difference: TableDifference): void {
@@ -285,7 +190,7 @@ export class Changes {
       this.dropped.push(found)
       this.created.push(declared)
     } else {
-      this.#questions.push(
+      this.ask(
         `${name} is a ${found.kind}, and is declared as a ${declared.kind}. To replace it: --drop ${name}`,
       )
     }
@@ -315,7 +220,7 @@ export class Changes {
     if (gained.length === 0) return void this.choices.leftAlone.push(name)
     const to = gained.length === 1 ? gained[0] : 'NEW'
     const others = `${gained.slice(0, 5).join(', ')}${gained.length > 5 ? ' and more' : ''}`
-    this.#questions.push(
+    this.ask(
       `${name} is not declared, and ${others} ${gained.length === 1 ? 'is' : 'are'} new. ` +
         `Say which you mean: --rename ${name}=${to}, --drop ${name} or --keep ${name}`,
     )
@@ -327,7 +232,7 @@ export class Changes {
     if (!table) {
       if (difference.state === 'undeclared') {
         const name = difference.object === 'index' ? difference.found.name : undefined
-        if (name !== undefined && this.#choiceIn(owner, name) === 'drop') {
+        if (name !== undefined && this.choiceIn(owner, name) === 'drop') {
           this.droppedViewIndexes.push({ view: owner, name })
         }
         return
@@ -346,7 +251,7 @@ export class Changes {
     if (difference.state === 'missing' || difference.found.inherited) return
     const found = partOf(difference.found)
     if (difference.state === 'changed') return void table.drops.push(found)
-    const choice = this.#choiceIn(owner, partName(found))
+    const choice = this.choiceIn(owner, partName(found))
     if (choice === 'drop') table.drops.push(found)
     else table.kept.push(found)
     if (!choice) this.choices.leftAlone.push(`${table.name}.${partName(found)}`)
@@ -366,16 +271,14 @@ export class Changes {
       const aspects = difference.aspects.filter((each) => !isPartition || own.includes(each))
       table.change(found.name, ...aspects)
       if (!difference.declared.generated || found.generated) return
-      if (this.#choiceIn(table.found, found.name) === 'drop') table.recreate(found.name)
+      if (this.choiceIn(table.found, found.name) === 'drop') table.recreate(found.name)
       else {
-        this.#questions.push(
-          `${name} would lose its values to computed ones. If so: --drop ${name}`,
-        )
+        this.ask(`${name} would lose its values to computed ones. If so: --drop ${name}`)
       }
       return
     }
     if (isPartition) return
-    const choice = this.#choiceIn(table.found, found.name)
+    const choice = this.choiceIn(table.found, found.name)
     if (choice === 'drop') return void table.droppedColumns.push(found)
     const isFilled = found.default ?? found.generated ?? found.identity ?? found.filledByDatabase
     if (found.notNull && !isFilled) {
@@ -403,104 +306,8 @@ export class Changes {
       ) {
         continue
       }
-      const list = this.#choiceIn(found, item.name ?? '') === 'drop' ? drops : kept
+      const list = this.choiceIn(found, item.name ?? '') === 'drop' ? drops : kept
       list.push({ object: 'index', item })
-    }
-  }
-
-  #dropTriggers(): void {
-    for (const other of this.comparison.found.others) {
-      if (other.kind !== 'trigger' || other.table === undefined) continue
-      const owner = { schema: other.schema, name: other.table }
-      const isRemade = this.objects.changed.some(({ found }) => found === other)
-      if (isRemade || this.droppedTriggers.includes(other)) continue
-      const isDeclared = this.comparison.declared.others.some(
-        ({ kind, name, table }) =>
-          kind === 'trigger' && name === other.name && table === other.table,
-      )
-      if (!isDeclared && this.#choiceIn(owner, other.name) === 'drop')
-        this.droppedTriggers.push(other)
-      const isAnswered = this.choices.isAnswered(...this.#namesIn(owner, other.name))
-      if (isAnswered || this.dropped.some((table) => same(table, owner))) continue
-      const names = (name: string): boolean => mentions(other.sql, [name], this.engine)
-      const lost = [
-        ...this.dropped.map(({ name }) => name).filter(names),
-        ...this.tables
-          .filter(({ found }) => same(found, owner) || names(found.name))
-          .flatMap(({ removed }) => removed.filter(names)),
-      ]
-      const name = `${displayName(owner)}.${other.name}`
-      if (lost.length === 0) continue
-      this.#questions.push(
-        `The trigger ${name} names ${lost.join(', ')}, which would be gone. ` +
-          `${isDeclared ? 'Change its declaration' : `Add --drop ${name}`}, or --keep ${name} if it means something else.`,
-      )
-    }
-  }
-
-  #dropWhatDependsOnDrops(): void {
-    const hasLostTarget = ({ object, item }: Part): boolean =>
-      object === 'foreign key' &&
-      (this.dropped.some((table) => same(table, item.target)) ||
-        (this.tableOf(item.target)?.removed ?? []).some((c) => item.targetColumns.includes(c)))
-    for (const table of this.tables) {
-      const { removed } = table
-      const gone = table.discard((part) => hasLostTarget(part) || uses(part, removed, this.engine))
-      for (const part of gone) {
-        const name = `${table.name}.${partName(part)}`
-        const { leftAlone } = this.choices
-        if (leftAlone.includes(name)) leftAlone.splice(leftAlone.indexOf(name), 1)
-        if (table.declared || this.#choiceIn(table.found, partName(part)) === 'drop') continue
-        this.#questions.push(`The foreign key ${name} would lose its target. Add --drop ${name}`)
-      }
-    }
-  }
-
-  /** An edited check or unique key may look like a new one. The old would go on refusing rows. */
-  #askOfEditedRules(): void {
-    const isRule = ({ object, item }: Part): boolean =>
-      object === 'check' || (object === 'index' && item.unique)
-    for (const difference of this.comparison.differences) {
-      const { object } = difference
-      if ((object !== 'check' && object !== 'index') || difference.state !== 'missing') continue
-      const gained = { object, item: difference.declared } as Part
-      const table = this.tableOf(difference.table.found)
-      if (!table || !isRule(gained)) continue
-      const columns = table.found.columns
-        .map(({ name }) => name)
-        .filter((name) => uses(gained, [name], this.engine))
-      for (const part of table.kept) {
-        if (part.object !== object || !isRule(part) || !uses(part, columns, this.engine)) continue
-        const name = `${table.name}.${partName(part)}`
-        if (this.#choiceIn(table.found, partName(part))) continue
-        const kind = object === 'check' ? 'check' : 'unique key'
-        this.#questions.push(
-          `The ${kind} ${name} is not declared, and a new one has a column of it. If the new ` +
-            `one replaces it: --drop ${asArgument(name)}. If both are to hold: --keep ${asArgument(name)}`,
-        )
-      }
-    }
-  }
-
-  /** A declared view follows a drop or a rename by being made anew. Another may break. */
-  #followViews(): void {
-    const breaking = [
-      ...this.dropped.flatMap((table) => this.viewsOver(table)),
-      ...this.tables.flatMap(({ found, removed }) => this.viewsOver(found, removed)),
-    ]
-    const outdated = this.renames.list.flatMap(({ table, column, to }) =>
-      this.viewsOver(this.renames.newName(table), column === undefined ? undefined : [to]),
-    )
-    const followsRenames = schemaToolsFor(this.engine).viewsFollowRenames
-    for (const view of new Set([...breaking, ...outdated])) {
-      const name = displayName(view)
-      if (this.declarationOf(view)?.source.table.view !== undefined) this.staleViews.add(view)
-      else if ((breaking.includes(view) || !followsRenames) && !this.choices.isAnswered(name)) {
-        this.#questions.push(
-          `The view ${name} reads what would be dropped or renamed. Declare it with its new ` +
-            `select, or add --drop ${name}, or --keep ${name} if it is not affected.`,
-        )
-      }
     }
   }
 }
