@@ -33,7 +33,7 @@ t.test(
     }
     t.same(missing('db'), ['a', 'b', 'c'])
     t.same(missing('db/**/*.table.{ts,js}'), ['a', 'b'])
-    t.match(run(dir, 'check', '--tables', 'db/*.sql'), { stderr: /no module at db\/\*\.sql/ })
+    t.match(run(dir, 'check', '--tables', 'db/*.sql'), { stderr: /no db\/\*\.sql/ })
 
     write('schema.ts', '// my edits\n')
     write('schema.ts.bak', '// older edits\n')

@@ -58,7 +58,10 @@ export async function loadTables(pattern: string): Promise<object> {
   const paths = await matching(pattern)
   if (paths[0] === undefined) {
     const cure = 'Name the module that exports your tables with --tables.'
-    throw new DbError('BAD_CONFIG', `There is no module at ${pattern}. ${cure}`)
+    throw new DbError(
+      'BAD_CONFIG',
+      `There is no ${existsSync(pattern) ? 'module in ' : ''}${pattern}. ${cure}`,
+    )
   }
   // One module imports them all, so that a table that two of them import is made only once.
   const lines = paths.map((path, at) => `export * as file${at} from ${JSON.stringify(path)}`)
