@@ -111,7 +111,7 @@ export class MysqlConnection implements Connection {
 
   run(request: Request): Promise<Result> {
     const { triggerCheck } = request.statement
-    if (triggerCheck && this.#runner.transaction.isolation === 'serializable') {
+    if (triggerCheck && this.#runner.transaction.mode?.isolation === 'serializable') {
       return this.#runIfTriggered(request, triggerCheck)
     }
     return this.#runner.run(this.#jobOf(request))

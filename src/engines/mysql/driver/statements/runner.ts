@@ -80,7 +80,9 @@ export class Runner {
     const { channel, transaction } = this
     const { traits } = job
     channel.rowCount = undefined
-    const needsCheckpoint = traits.runsProgram && transaction.isOpen
+    if (!transaction.isOpen) transaction.mode = undefined
+    // A script answers for its own transactions, so there a procedure may commit and go on.
+    const needsCheckpoint = traits.runsProgram && transaction.mode !== undefined
     if (needsCheckpoint && !channel.pipelines) {
       return void this.#sendInTurn(job, receiver, followUps)
     }

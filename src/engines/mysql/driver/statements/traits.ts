@@ -71,7 +71,7 @@ function findTraits(statement: Statement): Traits {
     reusable: !isFromDump && (plain || operation === 'CALL'),
     hasRawBytes,
     plain,
-    runsProgram: !plain && !SIMPLE.has(operation),
+    runsProgram: !plain && effect !== 'transaction' && !SIMPLE.has(operation),
     outdatesPrepared: operation === 'USE' || (operation === 'SET' && changesSetting(sql)),
     readsUserVariable: tokens.some(isUsersVariable),
     combinesRows: plain && tokens.some(({ text }) => COMBINES.has(text)),

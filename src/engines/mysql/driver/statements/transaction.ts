@@ -32,8 +32,8 @@ const REFUSED_COMMIT = new Set([1020, 1205, 1213, 1290, 1836, 3101])
  * comes that is in no transaction.
  */
 export class Transaction {
-  /** The level that the last `begin` asked for. */
-  isolation: TransactionMode['isolation']
+  /** What `begin` asked for. Absent in a transaction that a script has begun for itself. */
+  mode: TransactionMode | undefined
   readonly #channel: Channel
   /** Commands that wait to travel with the next statement. */
   #queued: string[] = []
@@ -64,7 +64,7 @@ export class Transaction {
     channel.rolledBackBy = this.#commitsBefore = undefined
     channel.irreversibleWrites = 'none'
     channel.rowCount = 0
-    this.isolation = isolation
+    this.mode = { isolation, readOnly }
     if (!deferrable || !channel.pipelines) return this.#beginNow(commands, isolation !== undefined)
     this.#queued = commands
     this.#begin = 'queued'
