@@ -32,7 +32,7 @@ export function warnOfWrongJoins(server: Product, settings: DriverSettings): voi
   if (!isMysqlBefore(server, 80_033) || warned.has(settings)) return
   warned.add(settings)
   const message = `MySQL ${server.version} gives wrong rows for some outer joins. Upgrade to 8.0.33 or later.`
-  settings.warn({ code: 'OUTDATED_SERVER' as 'APPROXIMATED', message })
+  settings.warn({ code: 'OUTDATED_SERVER', message })
 }
 
 /** The error for SQL with a JSON literal that this server would change, if it has one. */
