@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream'
 import { col, param, table } from 'sqlkeel'
 
 const ACCOUNTS = 100
@@ -69,7 +70,28 @@ const STYLES = [
     await tx.executeMany(credit, [debit, payment])
     await tx.executeMany(record, [entry])
   },
+  (db, tx, parts) => tx.executeScript(statementsOf(parts).join('')),
+  (db, tx, parts) => tx.executeScript(Readable.from(statementsOf(parts))),
+  async function byCopyWhereThereIsOne(db, tx, { debit, payment, entry }) {
+    await tx.executeMany(credit, [debit, payment])
+    if (db.dialect !== 'postgres') return tx.executeMany(record, Readable.from([entry]))
+    for await (const chunk of tx.copyTo(`copy (select ${entry.id}) to stdout`)) {
+      if (Number(Buffer.from(chunk)) !== entry.id) throw new Error("another caller's COPY data")
+    }
+    await copyIn(tx, entry).catch(swallow)
+  },
 ]
+
+function statementsOf({ debit, payment, entry }) {
+  const change = ({ id, amount }) =>
+    `update account set balance = balance + ${amount} where id = ${id};\n`
+  return [change(debit), change(payment), `insert into ledger values (${Object.values(entry)});\n`]
+}
+
+function copyIn(session, entry) {
+  const chunks = Readable.from([Object.values(entry).join(), '\n'])
+  return session.copyFrom('copy ledger from stdin (format csv)', chunks)
+}
 
 function atOnce(session, { debit, payment, entry }) {
   return [
@@ -93,6 +115,13 @@ export async function transfer(db, id, random, report) {
     // There it is one message with no COMMIT, so like a lone write it may outlive its link.
     report.isLoneWrite = db.dialect === 'postgres'
     await db.batch([[credit, parts.debit], [credit, parts.payment], ledger.insert(entry)])
+    return
+  }
+  if (random() < 0.15) {
+    report.hasHook = false
+    // A COPY by itself cannot change the accounts too, so its entry moves no money.
+    if (db.dialect === 'postgres' && random() < 0.5) await copyIn(db, { ...entry, amount: 0 })
+    else await db.executeScript(['begin;', ...statementsOf(parts), 'commit'].join(''))
     return
   }
   const style = STYLES[Math.floor(random() * STYLES.length)]

@@ -15,7 +15,8 @@ const OPTIONS = {
 }
 const HUNG_AFTER_MS = 90_000
 
-const SETTINGS = { postgres: { deadlock_timeout: '20ms' } }
+/** By engine, the settings of its server. */
+export const SETTINGS = { postgres: { deadlock_timeout: '20ms' } }
 
 /** What a fault or another transfer can cause. Any other code is a problem. */
 const POSSIBLE_CODES = new Set([
@@ -85,7 +86,8 @@ async function caller(run, random) {
   }
 }
 
-function canHappen(error) {
+/** Whether a fault or another transfer can cause this error. */
+export function canHappen(error) {
   if (!(error instanceof DbError)) return false
   if (error.code === 'TRANSACTION_ABORTED') return canHappen(error.cause)
   return POSSIBLE_CODES.has(error.code) || INTERRUPTED.has(error.sqlState)
@@ -114,7 +116,8 @@ async function injectFaults(run, random, { transfers, transfersPerFault, restart
   return counts
 }
 
-async function checkForLeaks({ engine, server, relay, db, problems }) {
+/** Closes the Connector, and notes in `problems` any connection that was lost track of. */
+export async function checkForLeaks({ engine, server, relay, db, problems }) {
   const expect = (condition, problem) => until(condition).catch(() => problems.push(problem))
   await expect(
     () => db.stats().busy === 0 && db.stats().waiting === 0,
