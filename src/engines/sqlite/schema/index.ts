@@ -4,14 +4,17 @@ import { readSqlite } from './inspect/index.js'
 import { planSqlite } from './plan/index.js'
 import { sqlitePull } from './pull/index.js'
 import { sqlite } from './run/index.js'
+import { types } from './types.js'
 
 /** SQLite's schema tools. */
 export const sqliteTools: SchemaTools = {
   engine: 'sqlite',
   product: 'SQLite',
+  types,
   inspect: readSqlite,
   compare: sqliteCompare,
-  plan: (changes, plan, { before }) => planSqlite(changes, plan, before),
+  plan: planSqlite,
+  throwawayUrl: 'sqlite::memory:',
   viewsFollowRenames: true,
   escapeCarriageReturns: (literal) => `(${literal.replaceAll('\r', "' || char(13) || '")})`,
   pull: sqlitePull,

@@ -248,9 +248,12 @@ export async function readMysql(
   )
   const reserved = await reservedWords(session, server.isMariadb)
   const grants = await session.all('show grants', [], { rowMode: 'array' })
-  if (!grants.some(([grant]) => /\b(ALL PRIVILEGES|TRIGGER)\b.* ON /.test(String(grant)))) {
-    hidden.push('triggers and routines')
-  }
+  const seesBodies = grants.some(([grant]) =>
+    /\b(ALL PRIVILEGES|TRIGGER)\b.* ON /.test(String(grant)),
+  )
+  if (!seesBodies) hidden.push('triggers and routines')
+  // A role may also see that a routine of another definer is there, and not its body.
+  const unseen = objects.filter(({ sql, reason }) => reason && !sql).map(({ kind }) => kind)
   return {
     engine,
     defaultSchema: database ?? '',
@@ -259,6 +262,7 @@ export async function readMysql(
     foldsTableNames: folds,
     garblesDefaults: server.isMariadb || isEarlyMysql,
     hidden,
+    hiddenKinds: seesBodies ? unseen : ['trigger', 'function', 'procedure'],
     tables: tables.map((quoted) => {
       const table = legible(quoted, reserved)
       if (table.select === undefined) return table

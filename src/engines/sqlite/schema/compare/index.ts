@@ -5,63 +5,61 @@ import type {
   ColumnPair,
   CompareRules,
   StoredFormMismatch,
+  Verdicts,
 } from '../../../../schema/compare/rules.js'
-import { binaryLiteral, storedNumber } from '../../../../schema/compare/sql-text.js'
-import { displayName, withSettings } from '../../../../schema/model/description.js'
+import { binaryLiteral, sameText, storedNumber } from '../../../../schema/compare/sql-text.js'
+import {
+  withSettings,
+  type DefinedObject,
+  type ObjectName,
+} from '../../../../schema/model/description.js'
+import type { Context } from '../../../../schema/compare/context.js'
+import type { TriggerDefinition } from '../../../../schema/model/objects.js'
 import { checkedLabels } from '../inspect/definitions.js'
-import { holdsTimestamps, sampleColumns, storageOf } from '../inspect/samples.js'
-
-/** What a type's name means to SQLite, which itself goes by a few letters of it. */
-function meaningOf(type: string): string {
-  const name = type.toLowerCase().replace(/[\s"]+/g, '')
-  const size = /\(.*\)/.exec(name)?.[0] ?? ''
-  if (name.includes('int')) return 'integer'
-  if (/^(json|uuid|decimal)_text/.test(name)) return name
-  if (/char|clob|text/.test(name)) return `text${size}`
-  if (/real|floa|doub/.test(name)) return 'real'
-  if (/^(datetime|timestamp)/.test(name)) return 'timestamp'
-  if (/^(decimal|numeric)/.test(name)) return `decimal${size.replace(',0)', ')')}`
-  return name.startsWith('bool') ? 'boolean' : name
-}
+import { asBlock, withTiming } from '../inspect/triggers.js'
+import { parseType, printType } from '../types.js'
+import { misreadTimes } from './stored-times.js'
 
 /** Other tools keep a time of any stored form in a column that they call a DATETIME. */
 function isStoredTime({ declared, found }: ColumnPair): boolean {
   const { storedAs, sqlType } = baseOf(declared.source.spec.type)
   return (
-    storedAs !== undefined && sqlType === undefined && /^(datetime|timestamp)/i.test(found.type)
+    storedAs !== undefined && sqlType === undefined && parseType(found.type).name === 'timestamp'
   )
 }
 
-/** A type's name does not tell how a timestamp is stored. Only the rows do. */
 async function storedFormMismatches(
   session: Session,
-  { declared, found }: Comparison,
+  comparison: Comparison,
 ): Promise<StoredFormMismatch[]> {
-  const present = new Map(found.tables.map((table) => [displayName(table).toLowerCase(), table]))
-  const tables = declared.tables.map((table) => {
-    const real = present.get(displayName(table).toLowerCase())
-    const names = real?.kind === 'table' ? real.columns.map(({ name }) => name.toLowerCase()) : []
-    const columns = table.columns.filter(
-      ({ name, source }) =>
-        baseOf(source.spec.type).kind === 'timestamp' && names.includes(name.toLowerCase()),
-    )
-    return { ...table, columns }
-  })
-  const samples = await sampleColumns(session, tables)
-  return tables.flatMap((table) =>
-    table.columns.flatMap((column) => {
-      const { storedAs } = baseOf(column.source.spec.type)
-      const sample = samples.get(column) ?? new Set()
-      if (holdsTimestamps(sample, storedAs)) return []
-      return {
-        table,
-        column: column.name,
-        aspect: 'storedAs',
-        declared: storedAs ?? 'text',
-        found: storageOf(sample) ?? 'values that are no timestamps',
-      }
-    }),
+  return (await misreadTimes(session, comparison)).map(({ table, column, form }) => ({
+    table,
+    column: column.name,
+    aspect: 'storedAs',
+    declared: baseOf(column.source.spec.type).storedAs ?? 'text',
+    found: form ?? 'values that are no timestamps',
+  }))
+}
+
+function compareTriggers(
+  context: Context,
+  declared: DefinedObject,
+  found: DefinedObject,
+): Verdicts<string> {
+  const [wanted, actual] = [declared, found].map(
+    ({ definition }) => definition as TriggerDefinition,
   )
+  const same = (field: 'on' | 'when' | 'attributes', text = wanted?.[field] ?? ''): boolean =>
+    sameText(text, actual?.[field] ?? '', 'sqlite')
+  const tableOf = ({ schema, table = '' }: DefinedObject): ObjectName => ({ schema, name: table })
+  return {
+    table: context.reaches(tableOf(declared), tableOf(found)),
+    on: same('on', withTiming(wanted?.on ?? '')),
+    forEach: wanted?.forEach === 'row',
+    when: same('when'),
+    attributes: same('attributes'),
+    body: sameText(asBlock(wanted?.body ?? ''), actual?.body ?? '', 'sqlite'),
+  }
 }
 
 /** How declarations are compared with a SQLite database. */
@@ -80,7 +78,8 @@ export const sqliteCompare: CompareRules = {
     // Any key can be put off.
     foreignKeys: table.foreignKeys.map((key) => ({ ...key, deferrable: key.deferred })),
   }),
-  sameTypeName: (declared, found) => meaningOf(declared.type) === meaningOf(found.type),
+  sameTypeName: (declared, found) =>
+    printType(parseType(declared.type)) === printType(parseType(found.type)),
   // Another tool's table has no such checks, and holds all that they would let through.
   typeChecksAreOptional: true,
   plainCollation: (name) => name.toLowerCase().replace(/^binary$/, ''),
@@ -94,9 +93,11 @@ export const sqliteCompare: CompareRules = {
     }
   },
   storedFormMismatches,
+  // A trigger's name is its own in the whole database.
+  objects: { kinds: ['trigger'], isSame: () => true, compare: compareTriggers },
   literal: (_, trees) => binaryLiteral(trees),
   storedValue: (literal, type) =>
-    storedNumber(literal, type, !/char|clob|text|blob|^(any)?$/i.test(type)) ??
+    storedNumber(literal, type, !/^(text|blob)$/.test(parseType(type).affinity)) ??
     `${literal.kind} ${literal.text}`,
   async explain(tx, select) {
     const program = await tx.all(`EXPLAIN ${select}`, [], { rowMode: 'array' })

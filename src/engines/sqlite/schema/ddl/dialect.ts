@@ -22,6 +22,7 @@ import {
   withoutPostgresDetails,
   withoutPrefixes,
 } from '../../../../schema/dialects/standard.js'
+import { timeCondition } from './time-ranges.js'
 
 const FIXED_TYPES: Partial<Record<ColumnType['kind'], string>> = {
   smallint: 'SMALLINT',
@@ -121,6 +122,8 @@ function fitCondition(script: Script, column: string, type: ColumnType): string 
     case 'decimal':
       if (!isNarrowDecimal(type)) return undefined
       return `abs(${column}) < 1e${(type.precision ?? 0) - (type.scale ?? 0)}`
+    case 'timestamp':
+      return timeCondition(column, type.storedAs)
     case 'enum':
       return `${column} IN ${labelList(script, type.labels)}`
     default:

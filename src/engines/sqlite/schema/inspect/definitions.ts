@@ -14,12 +14,12 @@ import {
   indexOfWords,
   itemsOf,
   treesOf,
-  rewrite,
   textOf,
   unwrapped,
   type TokenTree,
 } from '../../../../sql/brackets.js'
 import { valueOf } from '../../../../sql/quoting.js'
+import { attributesOf, isColumn, withStrings } from './attributes.js'
 import { lexical } from '../../dialect/lexical.js'
 
 // SQLite keeps each CREATE statement as it was written, and its pragmas tell only part of it.
@@ -33,13 +33,11 @@ export interface Definition {
   readonly checks: CheckDescription[]
   readonly foreignKeys: ForeignKeyDescription[]
   autoincrement: boolean
-  hasConflictClause: boolean
+  /** The kinds of thing in it that no declaration can state. */
+  readonly leftovers: Set<string>
 }
 
 type Mutable<Type> = { -readonly [Key in keyof Type]: Type[Key] }
-
-const TABLE_CONSTRAINTS = ['CONSTRAINT', 'PRIMARY', 'UNIQUE', 'CHECK', 'FOREIGN']
-const STARTS = new Set([...TABLE_CONSTRAINTS, 'REFERENCES'])
 
 /** The text of one statement, and the names of the columns that it may mention. */
 class Source {
@@ -59,16 +57,8 @@ class Source {
     return tree?.inner ? undefined : this.#columns.get(this.name(tree).toLowerCase())
   }
 
-  /** Old SQLite took a double-quoted word that is no column for a string. New builds refuse it. */
   expression(trees: readonly TokenTree[] = []): string {
-    const text = textOf(this.sql, unwrapped(trees))
-    return rewrite(text, lexical, (tree, at, siblings) => {
-      const next = siblings[at + 1]?.text
-      if (!tree.text.startsWith('"') || next === '.' || next === '()') return undefined
-      const value = valueOf(text, tree, lexical)
-      const isName = this.#columns.has(value.toLowerCase()) || siblings[at - 1]?.text === 'COLLATE'
-      return isName ? undefined : quoteText(value)
-    })
+    return withStrings(textOf(this.sql, unwrapped(trees)), (name) => this.#columns.has(name))
   }
 
   keys(list: TokenTree | undefined): IndexKeyDescription[] {
@@ -89,24 +79,10 @@ class Source {
   }
 }
 
-/** Cuts a clause before each constraint. Those of a table need no commas between them. */
-function constraintsIn(clause: readonly TokenTree[]): TokenTree[][] {
-  const found: TokenTree[][] = []
-  for (const tree of clause) {
-    const current = found.at(-1)
-    const continues =
-      (current?.length === 2 && current[0]?.text === 'CONSTRAINT') ||
-      (tree.text === 'REFERENCES' && current?.at(-3)?.text === 'FOREIGN')
-    if (STARTS.has(tree.text) && !continues) found.push([tree])
-    else current?.push(tree)
-  }
-  return found
-}
-
 function addConstraint(
   into: Definition,
   source: Source,
-  whole: TokenTree[],
+  whole: readonly TokenTree[],
   column?: string,
 ): void {
   const isNamed = whole[0]?.text === 'CONSTRAINT'
@@ -114,7 +90,7 @@ function addConstraint(
   const common: ConstraintDescription = {
     name: isNamed ? source.name(whole[1]) : undefined,
     column,
-    sql: column === undefined ? textOf(source.sql, whole) : undefined,
+    sql: textOf(source.sql, whole),
   }
   const list = trees.find(({ inner }) => inner)
   const keys = (): IndexKeyDescription[] =>
@@ -123,6 +99,9 @@ function addConstraint(
   switch (trees[0]?.text) {
     case 'PRIMARY':
       into.primaryKey = { ...common, columns: columns() }
+      if (keys().some((key) => key.descending || key.collation) || trees[2]?.text === 'DESC') {
+        into.leftovers.add('order or collation in the primary key of')
+      }
       into.autoincrement = [...trees, ...(list?.inner ?? [])].some(
         ({ text }) => text === 'AUTOINCREMENT',
       )
@@ -164,16 +143,15 @@ export function checkedLabels(condition: string | undefined): string[] | undefin
 
 function addColumn(into: Definition, source: Source, clause: TokenTree[]): void {
   const name = source.column(clause[0]) ?? ''
-  const rest = clause.slice(1)
-  const column: Mutable<Partial<ColumnDescription>> = { sql: textOf(source.sql, clause) }
-  const collate = indexOfWords(rest, 'COLLATE')
-  if (collate >= 0) column.collation = source.name(rest[collate + 1])
-  const as = indexOfWords(rest, 'AS', '()')
-  if (as >= 0) {
-    const expression = source.expression(rest[as + 1]?.inner)
-    column.generated = { expression, virtual: rest[as + 2]?.text !== 'STORED' }
+  const column: Mutable<Partial<ColumnDescription>> = {}
+  for (const { kind, trees } of attributesOf(clause.slice(1))) {
+    if (kind === 'collation') column.collation = source.name(trees.at(-1))
+    else if (kind === 'constraint') addConstraint(into, source, trees, name)
+    else if (kind === 'generated') {
+      const expression = source.expression(trees.find(({ inner }) => inner)?.inner)
+      column.generated = { expression, virtual: trees.at(-1)?.text !== 'STORED' }
+    }
   }
-  for (const constraint of constraintsIn(rest)) addConstraint(into, source, constraint, name)
   // A column that is renamed keeps the old name in that of its check.
   const own = into.checks.findIndex(
     (check) => check.column === name && check.name?.endsWith(FITS_ITS_TYPE),
@@ -193,11 +171,11 @@ export function parseTable(sql: string, columns: readonly string[]): Definition 
     checks: [],
     foreignKeys: [],
     autoincrement: false,
-    hasConflictClause: indexOfWords(body, 'ON', 'CONFLICT') >= 0,
+    leftovers: new Set(indexOfWords(body, 'ON', 'CONFLICT') < 0 ? [] : ['ON CONFLICT clause of']),
   }
   for (const clause of itemsOf(body)) {
-    if (!TABLE_CONSTRAINTS.includes(clause[0]?.text ?? '')) addColumn(definition, source, clause)
-    else for (const each of constraintsIn(clause)) addConstraint(definition, source, each)
+    if (isColumn(clause)) addColumn(definition, source, clause)
+    else for (const { trees } of attributesOf(clause)) addConstraint(definition, source, trees)
   }
   return definition
 }

@@ -10,6 +10,7 @@ import { groupBy } from '../../../../schema/inspect/group-by.js'
 import { rowsOf, unlessRefused } from '../../../../schema/inspect/rows.js'
 import { namesIn } from '../../../../schema/inspect/syntax.js'
 import { parseDefault, parseIndex, parseTable, parseView, selectWithNames } from './definitions.js'
+import { parseTrigger } from './triggers.js'
 
 interface ObjectRow {
   readonly kind: 'table' | 'view' | 'index' | 'trigger'
@@ -52,7 +53,7 @@ function describeTable(
   row: TableRow & { readonly sql: string },
   columns: readonly ColumnRow[],
   indexes: readonly ObjectRow[],
-): Omit<TableDescription, 'schema'> & { readonly hasConflictClause?: boolean } {
+): Omit<TableDescription, 'schema'> & { readonly leftovers?: Iterable<string> } {
   const { name, type, sql } = row
   const names = columns.map((column) => column.name)
   if (type === 'view' || type === 'virtual') {
@@ -96,7 +97,7 @@ function describeTable(
     ],
     checks: definition.checks,
     foreignKeys: definition.foreignKeys,
-    hasConflictClause: definition.hasConflictClause,
+    leftovers: definition.leftovers,
   }
 }
 
@@ -154,13 +155,15 @@ async function readSchema(
     const ofKind = (...kinds: string[]): ObjectRow[] =>
       own.filter(({ kind }) => kinds.includes(kind))
     const sql = ofKind('table', 'view')[0]?.sql ?? ''
-    const { hasConflictClause, ...table } = describeTable(
+    const { leftovers = [], ...table } = describeTable(
       { ...row, sql },
       columns.get(row.name) ?? [],
       ofKind('index'),
     )
-    for (const trigger of ofKind('trigger')) others.push({ ...trigger, schema, table: row.name })
-    if (hasConflictClause) others.push({ kind: 'ON CONFLICT clause of', schema, name: row.name })
+    for (const trigger of ofKind('trigger')) {
+      others.push({ ...trigger, schema, table: row.name, definition: parseTrigger(trigger.sql) })
+    }
+    for (const kind of leftovers) others.push({ kind, schema, name: row.name })
     const owner =
       row.type === 'shadow'
         ? virtual.find(({ name }) => row.name.startsWith(`${name}_`))

@@ -16,13 +16,13 @@ import type { ObjectName } from '../../../../schema/model/description.js'
 export type Sample = ReadonlySet<string>
 
 /** How many rows of each table are looked at. */
-export const SAMPLED_ROWS = 10_000
+const SAMPLED_ROWS = 10_000
 // Far inside SQLite's limit on the depth of an expression.
 const COLUMNS_PER_SCAN = 100
 
 const DAY = '[0-9][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]'
 const CLOCK = '[0-2][0-9]:[0-5][0-9]:[0-5][0-9]'
-const TIMESTAMP = /^([ T])(\.\d+)?(Z|[+-]\d\d:\d\d)?$/
+const TIMESTAMP = /^([ T])(\.\d+)?(Z| ?[+-]\d\d:\d\d)?$/
 
 /** The decimal places among the 15 digits that a double holds for sure. */
 const placesOf = (x: string): string => {
@@ -109,7 +109,7 @@ export function placesIn(sample: Sample): number {
   return Math.max(0, ...Array.from(sample, (form) => Number(form) || 0))
 }
 
-const TEXT_STORAGE = /^YYYY-MM-DD[ T]HH:MM:SS(\.SSS|\.SSSSSS)?(Z|\+00:00)?$/
+const TEXT_STORAGE = /^YYYY-MM-DD[ T]HH:MM:SS(\.SSS|\.SSSSSS)?(Z| ?\+00:00)?$/
 const SECONDS = ['bit', 'small', 'int', 'seconds']
 const NUMBERS_OF: Readonly<Partial<Record<TimestampStorage, readonly string[]>>> = {
   'epoch seconds': SECONDS,

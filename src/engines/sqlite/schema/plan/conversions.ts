@@ -1,8 +1,14 @@
 import type { Script } from '../../../../schema/operations/script.js'
-import { baseOf, integerRange, type ColumnType } from '../../../../codecs/column-type.js'
+import {
+  baseOf,
+  integerRange,
+  type ColumnType,
+  type TimestampStorage,
+} from '../../../../codecs/column-type.js'
 import { isNarrowDecimal, SQLITE_FUNCTIONS } from '../../codecs/functions.js'
 import { OWN_STORAGE } from '../../../../codecs/stored-timestamp.js'
 import type { ColumnChange } from '../../../../schema/plan/table-change.js'
+import { parseType, type SqliteType } from '../types.js'
 
 /** How a value gets to the stored form of a new type. SQLite itself would store anything. */
 export interface Conversion {
@@ -24,12 +30,18 @@ function byClass(value: string, conditions: Readonly<Record<string, string>>): s
   return `CASE typeof(${value}) ${cases.join(' ')} ELSE 0 END`
 }
 
-/** The conversion of `value`, which is SQL, for a column that changes its type. */
-export function conversionOf(script: Script, value: string, change: ColumnChange): Conversion {
+/** The conversion of `value`, which is SQL, for a column that changes its type or its `oldForm` of time. */
+export function conversionOf(
+  script: Script,
+  value: string,
+  change: ColumnChange,
+  oldForm: TimestampStorage | undefined,
+): Conversion {
   const type = baseOf(change.declared.source.spec.type)
-  const from = change.found.type
+  const from = parseType(change.found.type)
+  const asTime = (): string => `${timestamp}(${value}, ${script.literal(oldForm ?? OWN_STORAGE)})`
   // Other text must keep its spelling too, as '007' would not.
-  const holdsDecimals = /^(decimal|numeric)/i.test(from)
+  const holdsDecimals = from.name.startsWith('decimal')
   const spelt = (converted: string): string =>
     holdsDecimals
       ? `${decimalKey}(${converted}) = ${decimalKey}(${value})`
@@ -55,9 +67,12 @@ export function conversionOf(script: Script, value: string, change: ColumnChange
     case 'bytes':
       return { sql: `CAST(${value} AS BLOB)`, isWhole: byClass(value, { text: '1', blob: '1' }) }
     case 'date': {
-      const full = `${timestamp}(${value}, '${OWN_STORAGE}')`
+      const full = asTime()
       const text = `substr(${full}, 12) = '00:00:00.000000'`
-      return { sql: `substr(${full}, 1, 10)`, isWhole: byClass(value, { text }) }
+      return {
+        sql: `substr(${full}, 1, 10)`,
+        isWhole: byClass(value, { text, ...(oldForm && { integer: text, real: text }) }),
+      }
     }
     case 'time': {
       const text = `(${value} GLOB '${TIME}' OR ${value} GLOB '${TIME}.${'[0-9]'.repeat(6)}')`
@@ -65,10 +80,12 @@ export function conversionOf(script: Script, value: string, change: ColumnChange
     }
     case 'timestamp': {
       const form = script.literal(type.storedAs ?? OWN_STORAGE)
-      const sql = `${timestampCut}(${value}, ${form})`
-      const same = `${sql} = ${timestampAs}(${value}, ${form})`
-      // Nothing tells what a number counts, unless the declaration does.
-      const numbers = /^(epoch|julian)/.test(type.storedAs ?? '') && { integer: same, real: same }
+      const time = oldForm ? asTime() : value
+      const sql = `${timestampCut}(${time}, ${form})`
+      const same = `${sql} = ${timestampAs}(${time}, ${form})`
+      // Nothing tells what a number counts, unless the old column or the declaration does.
+      const isKnown = /^(epoch|julian)/.test(oldForm ?? type.storedAs ?? '')
+      const numbers = isKnown && { integer: same, real: same }
       return { sql, isWhole: byClass(value, { text: same, ...numbers }) }
     }
     case 'native':
@@ -99,9 +116,9 @@ function toDecimal(
   }
 }
 
-function toText(script: Script, value: string, type: ColumnType, from: string): Conversion {
+function toText(script: Script, value: string, type: ColumnType, from: SqliteType): Conversion {
   // A narrow decimal is stored as a number, which has lost the zeros at its end.
-  const scale = /^(?:decimal|numeric)\s*\(\s*\d+\s*,\s*(\d+)/i.exec(from)?.[1]
+  const scale = from.name === 'decimal' ? from.sizes[1] : undefined
   const text = scale ? `${decimalRound}(${value}, ${scale})` : `CAST(${value} AS TEXT)`
   const conditions = [
     byClass(value, { integer: '1', real: `CAST(${text} AS REAL) = ${value}`, text: '1' }),
@@ -118,9 +135,8 @@ function toText(script: Script, value: string, type: ColumnType, from: string): 
 /** Only the affinity of the type's name changes a value. */
 function toNative(value: string, name: string): Conversion {
   const as = (type: string): string => `CAST(${value} AS ${type})`
-  const isText = /char|clob|text/i.test(name) && !/int/i.test(name)
-  const isReal = /real|floa|doub/i.test(name) && !/int/i.test(name)
-  const keepsAll = /^$|blob/i.test(name) && !/int/i.test(name)
+  const { affinity } = parseType(name)
+  const [isText, isReal, keepsAll] = ['text', 'real', 'blob'].map((each) => each === affinity)
   const keepsSpelling = `(${as('NUMERIC')} <> ${value} OR CAST(${as('NUMERIC')} AS TEXT) = ${value})`
   const isWhole = byClass(value, {
     integer: isReal ? `${as('REAL')} = ${value}` : '1',

@@ -1,5 +1,3 @@
-import { constraintClauses } from '../../../../schema/operations/clauses.js'
-import { columnClause } from '../../../../schema/operations/column-clause.js'
 import { writeIndex } from '../../../../schema/operations/indexes.js'
 import type { Script } from '../../../../schema/operations/script.js'
 import type {
@@ -9,9 +7,11 @@ import type {
 } from '../../../../schema/model/description.js'
 import { SQLITE_FUNCTIONS } from '../../codecs/functions.js'
 import type { DeclaredTable } from '../../../../schema/compare/differences.js'
-import { describedClause, isPlainIndex } from '../../../../schema/plan/parts.js'
+import { isPlainIndex } from '../../../../schema/plan/parts.js'
 import type { Renames } from '../../../../schema/plan/renames.js'
-import { rewrittenColumn } from '../../../../schema/plan/rewritten-column.js'
+import type { TimestampStorage } from '../../../../codecs/column-type.js'
+import { checkedForm } from '../ddl/time-ranges.js'
+import { editedTable } from './table-text.js'
 import { conversionOf } from './conversions.js'
 import type { TableChange } from '../../../../schema/plan/table-change.js'
 
@@ -23,6 +23,8 @@ export interface Rebuild {
   readonly stored: TableDescription
   readonly triggers: readonly OtherObject[]
   readonly renames: Renames
+  /** The forms that the rows show, for columns of times that do not tell theirs. */
+  readonly timeForms: ReadonlyMap<object, TimestampStorage>
 }
 
 /**
@@ -35,18 +37,17 @@ export function writeRebuild(script: Script, rebuild: Rebuild): void {
   const table = script.qualified(declared)
   const copyName = `sqlkeel_new_${declared.name}`
   const copy = script.qualified({ schema: declared.schema, name: copyName })
-  const keptColumns = stored.columns.filter(
-    ({ name }) =>
-      !change.droppedNames.includes(name) && !declared.columns.some((c) => c.name === name),
-  )
-
   refuseUnknownParts(script, rebuild)
   const values = copiedValues(script, rebuild)
-  const body = script.body(tableClauses(script, rebuild, keptColumns))
-  script.add(`CREATE TABLE ${copy} ${body}${script.engine.tableOptions(script, model)}`)
+  script.add(`CREATE TABLE ${copy} ${editedTable(script, change, declared, stored)}`)
   const isCounted = ({ identity }: ColumnDescription): boolean =>
     identity !== undefined && identity !== 'serial'
-  if (stored.columns.some(isCounted) && [...declared.columns, ...keptColumns].some(isCounted)) {
+  const counted = stored.columns.find(isCounted)?.name ?? ''
+  const isRenumbered = change.changedColumns.some(
+    ({ found, aspects }) => found.name === counted && aspects.has('identity'),
+  )
+  const staysCounted = declared.columns.some(isCounted) || (!isRenumbered && values.has(counted))
+  if (counted && staysCounted) {
     const counters = script.qualified({ schema: declared.schema, name: 'sqlite_sequence' })
     script.add(
       `INSERT INTO ${counters} (name, seq) SELECT ${script.literal(copyName)}, seq FROM ${counters} ` +
@@ -54,8 +55,10 @@ export function writeRebuild(script: Script, rebuild: Rebuild): void {
     )
   }
   const names = [...values.keys()].map((name) => script.name(name)).join(', ')
+  // A constraint's own ON CONFLICT could skip or replace a row.
+  const insert = /\bON\s+CONFLICT\b/i.test(stored.sql ?? '') ? 'INSERT OR ABORT' : 'INSERT'
   script.add(
-    `INSERT INTO ${copy} (${names})\n  SELECT ${[...values.values()].join(', ')} FROM ${table} AS old`,
+    `${insert} INTO ${copy} (${names})\n  SELECT ${[...values.values()].join(', ')} FROM ${table} AS old`,
   )
   script.add(`DROP TABLE ${table}`)
   // Otherwise the rename fails on every view and trigger that names the table that has just gone.
@@ -94,29 +97,6 @@ function refuseUnknownParts(script: Script, { declared, stored, triggers, change
   )
 }
 
-/** The columns keep their order, on which a trigger's or a view's `*` may depend. */
-function tableClauses(
-  script: Script,
-  { change, declared, stored }: Rebuild,
-  keptColumns: readonly ColumnDescription[],
-): string[] {
-  const model = declared.source
-  const names = new Set([...stored.columns, ...declared.columns].map(({ name }) => name))
-  const columns = [...names].flatMap((name) => {
-    const wanted = declared.columns.find((column) => column.name === name)
-    if (wanted) return columnClause(script, rewrittenColumn(change, wanted), model)
-    return keptColumns.find((column) => column.name === name)?.sql ?? []
-  })
-  const keptParts = change.kept.filter(
-    (part) => !isPlainIndex(part) && !keptColumns.some(({ name }) => name === part.item.column),
-  )
-  return [
-    ...columns,
-    ...constraintClauses(script, model),
-    ...keptParts.map((part) => describedClause(script, declared, part)),
-  ]
-}
-
 /** The SQL for each column that is copied. First it adds the guards for those that change. */
 function copiedValues(script: Script, rebuild: Rebuild): Map<string, string> {
   const { change, declared, stored, renames } = rebuild
@@ -141,7 +121,8 @@ function copiedValues(script: Script, rebuild: Rebuild): Map<string, string> {
     }
     const changed = change.changedColumns.find((each) => each.found.name === name)
     if (changed?.aspects.has('type')) {
-      const { sql, isWhole } = conversionOf(script, value, changed)
+      const form = checkedForm(found.typeCheck) ?? rebuild.timeForms.get(changed.declared)
+      const { sql, isWhole } = conversionOf(script, value, changed, form)
       const problem = `The new type would cut or round a value of ${change.name}.${name}: change those rows first`
       refuse(`${value} IS NOT NULL AND (${isWhole}) IS NOT 1`, problem)
       value = sql

@@ -1,6 +1,6 @@
-import { dialectFor } from '../../../../builder/dialects/index.js'
 import type { PullRules } from '../../../../schema/pull/rules.js'
 import { itemsOf, textOf, treesOf } from '../../../../sql/brackets.js'
+import { lexical } from '../../dialect/lexical.js'
 import { SqliteTypes } from './types.js'
 
 const plain = (type: string): string => type.toLowerCase().replace(/\s/g, '')
@@ -13,7 +13,7 @@ export const sqlitePull: PullRules = {
   // DDL rounds an expression that gives a decimal.
   withoutFitting(sql, type) {
     if (type.kind !== 'decimal' || type.sqlType !== undefined) return sql
-    const [name, call, ...rest] = treesOf(sql, dialectFor('sqlite').lexical)
+    const [name, call, ...rest] = treesOf(sql, lexical)
     return name?.text === 'ROUND' && rest.length === 0 ? textOf(sql, itemsOf(call?.inner)[0]) : sql
   },
   usualName: (kind, table) => (kind === 'check' ? `${table}_check` : undefined),

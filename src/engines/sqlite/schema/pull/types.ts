@@ -10,10 +10,11 @@ import {
 } from '../inspect/samples.js'
 import type { TimestampStorage } from '../../../../codecs/column-type.js'
 import type { Session } from '../../../../connect/api/session.js'
-import { native, sizesOf, typed, type Typed } from '../../../../schema/pull/typed.js'
+import { native, typed, type Typed } from '../../../../schema/pull/typed.js'
+import { OWN_STORAGE } from '../../../../codecs/stored-timestamp.js'
+import { checkedForm } from '../ddl/time-ranges.js'
+import { parseType } from '../types.js'
 
-const OWN_STORAGE = 'YYYY-MM-DD HH:MM:SS.SSSSSS'
-const TIMESTAMP = /^(datetime|timestamp)/i
 const SMALL = ['bit', 'small']
 const INTEGERS = [...SMALL, 'int', 'seconds', 'milliseconds', 'big']
 const NUMBERS = [...INTEGERS, 'julian', 'real']
@@ -28,7 +29,7 @@ export class SqliteTypes {
   private constructor(samples: Map<ColumnDescription, Sample>) {
     this.#samples = samples
     const ways = [...samples].flatMap(
-      ([{ type }, sample]) => (TIMESTAMP.test(type) && storageOf(sample)) || [],
+      ([{ type }, sample]) => (parseType(type).name === 'timestamp' && storageOf(sample)) || [],
     )
     this.#usualStorage = [...groupBy(ways, (way) => way).values()].sort(
       (a, b) => b.length - a.length,
@@ -85,11 +86,13 @@ export class SqliteTypes {
     const sample = this.#samples.get(column) ?? new Set()
     const forms = formsIn(sample)
     const only = (...allowed: string[]): boolean => forms.every((form) => allowed.includes(form))
-    const name = column.type.toLowerCase().replace(/\s*\(.*\)/, '')
-    const [size, scale = 0] = sizesOf(column.type)
+    const { name: meaning, written: name, sizes } = parseType(column.type)
+    const [size, scale = 0] = sizes
+    const storedAs = checkedForm(column.typeCheck)
+    if (storedAs) return typed('timestamp', { storedAs })
     const isText = !forms.some((form) => form === 'blob' || NUMBERS.includes(form))
     if (column.labels) return typed('enum', `${table.name}_${column.name}`, column.labels)
-    if (TIMESTAMP.test(name)) return this.#timestamp(column, sample)
+    if (meaning === 'timestamp') return this.#timestamp(column, sample)
     if (name === 'date') return only('date') ? typed('date') : this.#timestamp(column, sample)
     if (name === 'time') return only('time') && typed('time')
     if (/^bool(ean)?$/.test(name)) return only('bit') && typed('boolean')
@@ -106,16 +109,16 @@ export class SqliteTypes {
         ? typed('decimal', size, scale)
         : native(column.type, 'string')
     }
-    if (name.includes('int')) {
+    if (meaning === 'integer') {
       if (/small|tiny/.test(name) && only(...SMALL)) return typed('smallint')
       if (!/big|int8|int64/.test(name) && only(...SMALL, 'int')) return typed('integer')
       return only(...INTEGERS) && typed('bigint')
     }
-    if (/char|clob|text/.test(name)) {
+    if (meaning === 'text') {
       return isText && (size ? typed(name === 'char' ? 'char' : 'varchar', size) : typed('text'))
     }
     if (name === 'blob') return only('blob') && typed('bytes')
-    if (/real|floa|doub/.test(name)) return only(...NUMBERS) && typed('double')
+    if (meaning === 'real') return only(...NUMBERS) && typed('double')
     return (
       name !== 'jsonb' && native(column.type, forms.length > 0 && isText ? 'string' : undefined)
     )
