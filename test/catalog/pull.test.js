@@ -22,10 +22,12 @@ const HOSTILE = "*/ ${process.exit(1)} `\\'"
 
 const MYSQL = {
   counts: { tables: 6, views: 1, columns: 47, indexes: 6 },
-  leftOut: ['procedure nothing', 'trigger author_stamp on author'],
+  leftOut: [],
   // The library gives a set as text, and a shape as its points.
   unlike: ['moods', 'spot'],
   has: [
+    "define.procedure('nothing'",
+    "define.trigger('author_stamp'",
     "{ name: 'by_author', onDelete: 'cascade' }",
     '{ primaryKey: [c.grp, c.n] }',
     "strand: col.tinyint().sqlType('tinyint(1)')",
@@ -68,10 +70,10 @@ const EXPECTED = {
       'view broken: it cannot be read: it needs a table, function or module that is not here',
       'virtual table words',
       'ON CONFLICT clause of setting',
-      'trigger author_touch on author',
     ],
     unlike: [],
     has: [
+      "define.trigger('author_touch'",
       "prismaAt: col.timestamp({ storedAs: 'epoch milliseconds' })",
       "isoAt: col.timestamp({ storedAs: 'YYYY-MM-DDTHH:MM:SS.SSSZ' })",
       'references: () => [tableTable.c.a, tableTable.c.b]',
@@ -128,7 +130,7 @@ eachEngine(
     const empty = await openAnother(t, engine)
     if (engine.name === 'postgres') await empty.execute(ddl.createSchema('Other Schema'))
     await empty.execute(ddl.createTables(tables))
-    t.same(await findings(empty, module), [], 'they create the same tables')
+    t.same(await findings(empty, tables), [], 'they create the same tables')
     for (const [session, filled] of [
       [db, {}],
       [empty, { postgres: { search: '' }, sqlite: {} }[engine.name] ?? { stamped: new Date() }],
