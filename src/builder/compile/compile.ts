@@ -7,6 +7,8 @@ import type { Node, SchemaNode } from '../tree/node.js'
 import { outlinesOf } from './outlines.js'
 import { isQuery, memoOf, nodeOf } from '../tree/query.js'
 import type { Query } from '../tree/query.js'
+import { selectOf } from '../nodes/projection.js'
+import { joinsAsExists, saysWhichRows } from '../render/change.js'
 import { splitInsert } from '../render/insert.js'
 import { Renderer } from '../render/renderer.js'
 import { compileSteps, needsSteps } from '../returning/compile-steps.js'
@@ -15,7 +17,11 @@ import type { Compiled } from '../tree/statement.js'
 
 function rootsOf(node: Root, dialect: Dialect): readonly Root[] {
   if (node.kind === 'insert') return splitInsert(node, dialect)
-  return node.kind === 'update' && node.set.length === 0 ? NONE : [node]
+  if (node.kind !== 'update' || node.set.length > 0) return [node]
+  // An update with nothing to set changes no row, but `returning` still gives those that it is for.
+  if (!node.returning || !saysWhichRows(node)) return NONE
+  const { table, where, orderBy, limit } = node.joins.length > 0 ? joinsAsExists(node) : node
+  return [{ ...selectOf(node.returning, table), where, orderBy, limit }]
 }
 
 function withSchema(dialect: Dialect, schema: string): Dialect {

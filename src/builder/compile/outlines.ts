@@ -224,7 +224,7 @@ export class Outlines {
   /** Its aliases and types follow from its keys and nodes, and its `text` is a cache. */
   #list(
     at: Branch,
-    list: Handling<Projection, 'items' | 'shape' | 'owner' | 'text'> | undefined,
+    list: Handling<Projection, 'items' | 'shape' | 'fields' | 'owner' | 'text'> | undefined,
   ): Branch {
     if (!list || list.owner) return this.#step(at, list)
     const { items, shape } = list

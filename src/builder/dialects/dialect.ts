@@ -35,6 +35,8 @@ export type Feature =
   | 'indexedBy'
   | 'indexHints'
   | 'joinWithoutOn'
+  // FOR NO KEY UPDATE and FOR KEY SHARE.
+  | 'keyLocks'
   | 'lateral'
   // UPDATE and DELETE take ORDER BY and LIMIT.
   | 'limitedChanges'

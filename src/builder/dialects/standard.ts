@@ -283,7 +283,7 @@ export const standard: Dialect = {
       .filter(Boolean)
       .join(' '),
   aggregate(name, { type }) {
-    if (name === 'STRING_AGG' || name === 'ARRAY_AGG') return undefined
+    if (name.endsWith('_AGG')) return undefined
     if (name !== 'AVG') return { name }
     if (type?.kind === 'decimal') return { name, result: `ROUND({0}, ${type.scale})` }
     return { name, argument: 'CAST({0} AS DOUBLE PRECISION)' }

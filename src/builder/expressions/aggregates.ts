@@ -5,10 +5,13 @@ import type {
   AnyFragment,
   Computed,
   ConditionInput,
+  Gathered,
   Input,
+  Leaves,
   Numeric,
   Operand,
   ParamsOf,
+  Selection,
   ValueOf,
 } from '../tree/types.js'
 import { Expr, treeOf } from './expr.js'
@@ -23,6 +26,7 @@ import {
   orderTerm,
   sortable,
 } from '../nodes/constructors.js'
+import { fieldsOf, isKeyed } from '../nodes/fields.js'
 import { arrayType, numberClass, quotientType, TYPES, widerNumber } from '../nodes/value-types.js'
 
 /** What may be sorted by. */
@@ -202,6 +206,27 @@ export const aggregates = {
   arrayAgg<X extends Operand>(value: X): Aggregate<X['$value'][] | null, ParamsOf<X>> {
     const node = expression(value, 'fn.arrayAgg()')
     return aggregate('ARRAY_AGG', node.type && arrayType(node.type), node)
+  },
+
+  /**
+   * An array with one object of the expressions in `selection` for each row, whose values keep their
+   * types. It is empty for no rows, and for those that an outer join did not find.
+   *
+   * @example `author.leftJoin(book).select({ books: fn.objectAgg(book.c) }).groupBy(author.c.id)`
+   */
+  objectAgg<S extends Selection>(selection: S): Aggregate<Gathered<S>[], ParamsOf<Leaves<S>>> {
+    const fields = new Map(isKeyed(selection) ? fieldsOf(selection) : [])
+    if (fields.size === 0) {
+      throw badQuery('fn.objectAgg() takes an object of expressions, such as { id: t.c.id }')
+    }
+    const gathers = { kind: 'object', type: undefined, fields } as const
+    return new Aggregate({
+      kind: 'aggregate',
+      type: TYPES.json,
+      name: 'OBJECT_AGG',
+      args: [],
+      gathers,
+    })
   },
 
   /** The row's position in its window, from 1. */

@@ -271,6 +271,15 @@ export class Expr<
     return expr(shifted(treeOf(this), duration, -1))
   }
 
+  /**
+   * The same expression, typed as never null. Nothing checks that: `whereNotNull` on the select does.
+   *
+   * @example `book.select({ author: author.select().relatedTo(book).asObject().notNull() })`
+   */
+  notNull(): Expr<NonNullable<Value>, Params, never> {
+    return expr(treeOf(this))
+  }
+
   /** This value as `type`, which comes from `col`. A fraction is rounded half away from zero. */
   cast<To>(type: ColumnDefinition<To>): Expr<To | NullOf<Value>, Params, Source> {
     return expr(cast(treeOf(this), declaredType(type)))

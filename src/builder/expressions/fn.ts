@@ -30,10 +30,17 @@ import {
   operand,
   operation,
   ownOperand,
-  selectNode,
-  subquery,
 } from '../nodes/constructors.js'
-import { alternatives, call, cast, comparand, functionName, rounded } from '../nodes/operations.js'
+import {
+  alternatives,
+  call,
+  cast,
+  comparand,
+  functionName,
+  quantified,
+  rounded,
+} from '../nodes/operations.js'
+import { withOverloads } from './fn-overloads.js'
 import { searches } from './search.js'
 import { standardForm } from '../nodes/standard-form.js'
 import { decimalType, numberClass, TYPES } from '../nodes/value-types.js'
@@ -104,7 +111,7 @@ function choose<Made>(
 }
 
 /** SQL's functions, each with the same result on every engine. */
-export const fn = Object.freeze({
+export const fn = withOverloads({
   ...aggregates,
   ...searches,
 
@@ -178,13 +185,13 @@ export const fn = Object.freeze({
     )
   },
 
-  /** For the right of a comparison: it is true if it holds for any row of `query`. */
+  /** For the right of a comparison: it is true if it holds for any row of `query`, or any element of an array column. */
   any: <X extends Subquery>(query: X): Operand<X['$rows']> & Pick<X, '$params'> =>
-    expr(subquery('any', selectNode(query, 'fn.any()'))),
+    expr(quantified('any', query)),
 
-  /** For the right of a comparison: it is true if it holds for every row of `query`. */
+  /** For the right of a comparison: it is true if it holds for every row of `query`, or every element of an array column. */
   all: <X extends Subquery>(query: X): Operand<X['$rows']> & Pick<X, '$params'> =>
-    expr(subquery('all', selectNode(query, 'fn.all()'))),
+    expr(quantified('all', query)),
 
   /** `text` in lower case. */
   lower: <X extends Text>(text: X): Result<string, X> =>

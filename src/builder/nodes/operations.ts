@@ -14,6 +14,7 @@ import {
   operand,
   operation,
   ownOperand,
+  subquery,
   syntax,
 } from './constructors.js'
 import { comparable, inOneForm, standardForm } from './standard-form.js'
@@ -80,6 +81,7 @@ export function ranked(node: Expression, type = baseOf(node.type)): Expression {
 }
 
 function rankedAs(model: Expression, node: Expression): Expression {
+  if (node.kind === 'operator' && node.operator === 'quantified') return node
   if (!isTuple(model) || !isTuple(node)) return model.type ? ranked(node, baseOf(model.type)) : node
   return { ...node, args: node.args.map((part, i) => rankedAs(model.args[i] ?? part, part)) }
 }
@@ -100,6 +102,10 @@ export function sidesOf(sides: readonly Expression[]): readonly Expression[] {
   if (right?.kind === 'any' || right?.kind === 'all') {
     const [sought, query] = besideRows(left, right.query)
     return [sought, { ...right, query, type: query.projection.shape.types[0] }]
+  }
+  if (right?.kind === 'operator' && right.operator === 'quantified') {
+    const isValue = left.kind === 'bound' && right.type && !left.type?.codec
+    return [isValue ? { ...left, type: right.type } : left, right]
   }
   if (!isTuple(left) || !sides.every(isTuple)) return comparable(sides)
   if (sides.some(({ args }) => args.length !== left.args.length)) return sides
@@ -127,6 +133,16 @@ export function inequality(operator: Operator, left: Expression, ...inputs: unkn
     TYPES.boolean,
     args.map((arg) => rankedAs(left, arg)),
   )
+}
+
+/** For the right of a comparison: any or all of the rows of a select, or the elements of an array. */
+export function quantified(kind: 'any' | 'all', input: unknown): Expression {
+  const node = nodeOf(input)
+  const type = node && 'type' in node ? baseOf(node.type) : undefined
+  if (node?.kind === 'select') return subquery(kind, node)
+  if (type?.kind !== 'array')
+    throw badQuery(`fn.${kind}() takes a select query, or an array column`)
+  return operation('quantified', type.element, [node as Expression], kind.toUpperCase())
 }
 
 /** `left [NOT] IN input`. */

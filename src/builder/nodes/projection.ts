@@ -1,7 +1,9 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { RowShape, ShapeField } from '../../codecs/rows/row-shape.js'
 import { badQuery, literal, NONE, operation, syntax } from './constructors.js'
+import { TYPES } from './value-types.js'
 import type {
+  AggregateNode,
   ColumnNode,
   CompoundNode,
   Expression,
@@ -114,9 +116,52 @@ function leafColumns(node: Expression): ColumnNode[] {
   return node.kind === 'column' ? [node] : []
 }
 
+/** The sources of `columns`, provided that an outer join may miss every one of them. */
+function missedWith(
+  columns: readonly ColumnNode[],
+  missing: readonly SourceNode[],
+): SourceNode[] | undefined {
+  const sources = [
+    ...new Set(columns.map(({ source }) => missing.find(({ name }) => name === source?.name))),
+  ]
+  return sources.length > 0 && sources.every((source) => source !== undefined) ? sources : undefined
+}
+
+/** One child row, of these columns in the form in which they travel inside JSON. */
+export function childRow(nodes: readonly Expression[]): Expression {
+  const columns = nodes.map((node) => operation('nested', undefined, [node]))
+  return operation('childRow', undefined, columns)
+}
+
+/**
+ * The aggregate that gathers `object`s, once it is known which sources may be missed. An object that
+ * would be null for that reason is left out.
+ */
+function gathering(
+  node: AggregateNode,
+  object: ObjectNode,
+  missing: readonly SourceNode[],
+): { call: Expression; shape: RowShape } {
+  const sources = missedWith(leafColumns(object), missing) ?? NONE
+  const found = sources.map((source) =>
+    operation('isNotNull', TYPES.boolean, [{ kind: 'presence', type: undefined, source }]),
+  )
+  const tests: Expression[] = node.filter ? [node.filter] : []
+  if (found.length > 0) tests.push({ kind: 'or', type: TYPES.boolean, args: found })
+  const filter: Expression | undefined = tests[0] && {
+    kind: 'and',
+    type: TYPES.boolean,
+    args: tests,
+  }
+  const stillMissing =
+    sources.length === 1 ? missing.filter((each) => each !== sources[0]) : missing
+  const { items, shape } = project(object.fields, stillMissing)
+  return { call: { ...node, filter, args: [childRow(items.map((item) => item.node))] }, shape }
+}
+
 /** The select list for `fields`. `missing` holds the sources that an outer join may not find. */
 export function project(
-  fields: Iterable<readonly [string, Expression]>,
+  fields: NonNullable<Projection['fields']>,
   missing: readonly SourceNode[] = NONE,
   owner?: SourceNode,
 ): Projection {
@@ -132,13 +177,7 @@ export function project(
   }
   function witnesses(object: ObjectNode): number[] | undefined {
     if (object.nullWhen) return object.nullWhen.map((column) => add(column, ''))
-    const sources = [
-      ...new Set(
-        leafColumns(object).map(({ source }) => missing.find(({ name }) => name === source?.name)),
-      ),
-    ]
-    if (sources.length === 0 || !sources.every((source) => source !== undefined)) return undefined
-    return sources.map((source) => {
+    return missedWith(leafColumns(object), missing)?.map((source) => {
       const sure = items.findIndex(
         ({ node }) =>
           node.kind === 'column' && node.source === source && node.declared?.spec.notNull,
@@ -164,6 +203,9 @@ export function project(
           index: add(node, prefix + key),
           shape: node.single ? { ...shape, single: true } : shape,
         })
+      } else if (node.kind === 'aggregate' && node.gathers) {
+        const { call, shape } = gathering(node, node.gathers, missing)
+        visited.push({ kind: 'rows', key, index: add(call, prefix + key), shape })
       } else if (node.kind === 'column' && node.rows) {
         const filled = operation('coalesce', node.type, [node, literal('[]')])
         visited.push({ kind: 'rows', key, index: add(filled, prefix + key), shape: node.rows })
@@ -176,6 +218,7 @@ export function project(
   return {
     items,
     shape: { types: items.map(({ node }) => node.type), fields: shapeFields },
+    fields,
     owner,
     text: undefined,
   }
@@ -251,7 +294,8 @@ export function derivedSource(name: string, origin: Origin, projection: Projecti
       ])
     return mirror(projection.shape.fields)
   })
-  source.everything = withNodes(projection, (_, i) => source.columns[i] as ColumnNode, source)
+  const list = withNodes(projection, (_, i) => source.columns[i] as ColumnNode, source)
+  source.everything = { ...list, fields: source.fields }
   return source
 }
 

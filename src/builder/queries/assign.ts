@@ -3,7 +3,8 @@ import { DbError } from '../../errors.js'
 import { badQuery, bound, operand } from '../nodes/constructors.js'
 import type { Assignment, ColumnNode, ObjectNode, SourceNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
-import { isKeyed, lookUp } from './selection.js'
+import { isKeyed } from '../nodes/fields.js'
+import { lookUp } from './selection.js'
 
 // Turns the objects given to insert() and update() into assignments.
 
@@ -20,7 +21,8 @@ function picking({ type, key: path }: ColumnNode, key: string): ColumnType | und
   return type && { ...type, codec: { encode, decode: (value) => value } }
 }
 
-function isGenerated({ declared }: ColumnNode): boolean {
+/** Whether only the database may give the column its value. */
+export function isGenerated({ declared }: ColumnNode): boolean {
   return declared?.spec.generated !== undefined || declared?.spec.numbering === 'always'
 }
 

@@ -1,6 +1,5 @@
 import type { OrderTerm } from '../expressions/aggregates.js'
 import {
-  condition,
   conjoin,
   freeOperand,
   nameNode,
@@ -14,7 +13,7 @@ import { nodeOf } from '../tree/query.js'
 import type { ConditionInput, Input, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'
 import { Runnable } from './runnable.js'
 import { listOf } from './selection.js'
-import { sourceOf } from './source.js'
+import { joinOf, sourcesOf } from './joins.js'
 import type { AnySource } from './source.js'
 import type { WholeRow } from './table-types.js'
 
@@ -33,6 +32,8 @@ export interface NeedsWhereOrAllRows<D, Params> extends Pick<
     source: S,
     on: X,
   ): NeedsWhereOrAllRows<D, Params & ParamsOf<S | X, boolean>>
+  /** The same, by the one foreign key between `source` and the tables so far. */
+  innerJoin(source: AnySource): NeedsWhereOrAllRows<D, Params>
 }
 
 /** The tree of an update or a delete. */
@@ -85,13 +86,12 @@ export class Change<in out D, out Row, in Params> extends Runnable<Row, Params> 
   innerJoin<S extends AnySource, X extends ConditionInput>(
     source: S,
     on: X,
-  ): Change<D, Row, Params & ParamsOf<S | X, boolean>> {
+  ): Change<D, Row, Params & ParamsOf<S | X, boolean>>
+  /** The same, by the one foreign key between `source` and the tables so far. */
+  innerJoin(source: AnySource): Change<D, Row, Params>
+  innerJoin(...args: readonly unknown[]): unknown {
     const node = this.#node
-    const join = {
-      type: 'inner',
-      source: sourceOf(source, 'innerJoin()'),
-      on: condition(on, 'innerJoin()'),
-    } as const
+    const join = joinOf('inner', sourcesOf({ from: node.table, joins: node.joins }), args)
     return new Change({ ...node, joins: [...node.joins, join] })
   }
 

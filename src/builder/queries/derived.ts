@@ -1,4 +1,5 @@
 import { declaredType } from '../expressions/expr.js'
+import type { Fragment } from '../expressions/sql.js'
 import { badQuery, checkName, NONE, operand, selectNode } from '../nodes/constructors.js'
 import { call } from '../nodes/operations.js'
 import { TYPES } from '../nodes/value-types.js'
@@ -19,7 +20,8 @@ import {
 } from '../nodes/projection.js'
 import { aliasOf, Select } from './select.js'
 import type { Arm, ColumnsOfRow } from './select.js'
-import { isKeyed, selectionList } from './selection.js'
+import { isKeyed } from '../nodes/fields.js'
+import { selectionList } from './selection.js'
 import { toSource } from './source.js'
 import type { Source } from './source.js'
 import type { ColumnsOf, ParamsIn } from './table-types.js'
@@ -73,7 +75,9 @@ export function cte<Name extends string, Row, Params, Step extends Arm<Row> = ne
     node?.kind !== 'update' &&
     node?.kind !== 'delete'
   ) {
-    throw badQuery('cte() takes a select, an insert, an update or a delete')
+    throw badQuery(
+      'cte() takes a select, an insert, an update or a delete. For sql`...`, pass subquery(name, sql, columns).select()',
+    )
   }
   const origin: CteOrigin = {
     kind: 'cte',
@@ -154,4 +158,24 @@ export function tableFunction<
   columns: Columns,
 ): Source<ColumnsOf<Columns, Name>, Name, ParamsOf<X[number]>> {
   return toSource(declaredSource(name, { kind: 'function', call: call(called, args) }, columns))
+}
+
+/**
+ * A source called `name`: the rows of the select in `query`, which is SQL of your own. `columns`
+ * declares them by their names. With `options.lateral` it sees the sources before it. For a common
+ * table expression, pass its `select()` to `cte`.
+ *
+ * @example subquery('n', sql`select 1 as one`, { one: col.integer().notNull() }).select()
+ */
+export function subquery<Name extends string, Params, Columns extends ColumnDefinitions>(
+  name: Name,
+  query: Fragment<unknown, Params>,
+  columns: Columns,
+  options: { readonly lateral?: boolean } = {},
+): Source<ColumnsOf<Columns, Name>, Name, Params> {
+  const node = nodeOf(query)
+  if (node?.kind !== 'raw')
+    throw badQuery('subquery() takes sql`...`: name a built select with as()')
+  const lateral = checkOptions('subquery()', options, ['lateral']).lateral === true
+  return toSource(declaredSource(name, { kind: 'fragment', query: node, lateral }, columns))
 }

@@ -152,6 +152,10 @@ export class OnConflict<in out D, out Row, in Params> {
   ): Upsert<D, Row, Params & ParamsIn<Given, D>>
   /** An upsert that gives the stored row the rejected one's values for these `keys`. */
   doUpdate(...keys: readonly [Writable<D>, ...Writable<D>[]]): Upsert<D, Row, Params>
+  /** The same, for keys from an array, which must not be empty. */
+  doUpdate<Keys extends readonly Writable<D>[]>(
+    ...keys: Keys & (number extends Keys['length'] ? unknown : never)
+  ): Upsert<D, Row, Params>
   doUpdate(...args: readonly unknown[]): unknown {
     const { table } = this.#node
     if (this.#key.length === 0) {

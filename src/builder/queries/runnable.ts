@@ -16,6 +16,12 @@ export class Runnable<out Row, in Params> extends Built implements Query<Row, Pa
     return step(this)
   }
 
+  /** What `step` makes of this change, which gives no rows, if `wanted`, else the change itself. */
+  when<Next extends Query<never, never>>(
+    this: Query<never, never>,
+    wanted: boolean,
+    step: (query: this) => Next,
+  ): Next
   /**
    * What `step` makes of this query if `wanted`, else the query itself. The rows keep their type.
    *
@@ -24,8 +30,9 @@ export class Runnable<out Row, in Params> extends Built implements Query<Row, Pa
   when<Next extends Query<Row, never>>(
     wanted: boolean,
     step: (query: this) => Next,
-  ): Row extends Next['$row'] ? Next : unknown {
-    return (wanted ? step(this) : this) as never
+  ): Row extends Next['$row'] ? Next : unknown
+  when(wanted: boolean, step: (query: this) => unknown): unknown {
+    return wanted ? step(this) : this
   }
 
   /**

@@ -16,7 +16,7 @@ import {
 import { TYPES } from '../nodes/value-types.js'
 import type { CompoundNode, OrderNode, SelectNode, SourceNode, SubqueryNode } from '../tree/node.js'
 import { nodeOf } from '../tree/query.js'
-import type { NoParams } from '../tree/query.js'
+import type { NoParams, Query } from '../tree/query.js'
 import { derivedName } from '../tree/derived-name.js'
 import type {
   ConditionInput,
@@ -31,6 +31,10 @@ import { combine } from './compound.js'
 import { countOf } from './count.js'
 import { lockOf, type LockOptions, type LockWait } from './lock.js'
 import { subquerySource, UNDECLARED } from '../nodes/projection.js'
+import { relation } from '../nodes/foreign-keys.js'
+import { sourceOf, sourcesOf } from './joins.js'
+import { withJoin, withoutNulls, withSelection } from './reshape.js'
+import type { Either, Extended, Narrowed, Nullable } from './select-types.js'
 import { Runnable } from './runnable.js'
 import { lookUp, selectionList } from './selection.js'
 import { missingSources } from '../nodes/fields.js'
@@ -126,6 +130,80 @@ export class Select<
     })
   }
 
+  /**
+   * The same query, selecting the expressions in `selection` too. A key that it has is replaced.
+   *
+   * @example `book.select().leftJoin(author).addSelect({ author: author.c.name })`
+   */
+  addSelect<S extends Selection>(
+    selection: S,
+  ): Select<Extended<Row, S, Missing>, Params & ParamsOf<Leaves<S>>, Missing> {
+    return this.#next(withSelection(this.#node, selection))
+  }
+
+  /**
+   * The query joined with `source`, by `on` or else by the one foreign key to the tables so far.
+   *
+   * @example `book.select().innerJoin(author).where(author.c.name.eq('Ada'))`
+   */
+  innerJoin<S extends AnySource, X extends ConditionInput = never>(
+    source: S,
+    on?: X,
+  ): Select<Row, Params & ParamsOf<S | X, boolean>, Missing>
+  innerJoin(...args: readonly unknown[]): unknown {
+    return this.#next(withJoin(this.#node, 'inner', args))
+  }
+
+  /**
+   * The same, also keeping the rows that match none of `source`.
+   */
+  leftJoin<S extends AnySource, X extends ConditionInput = never>(
+    source: S,
+    on?: X,
+  ): Select<Row, Params & ParamsOf<S | X, boolean>, Missing | S['$name']>
+  leftJoin(...args: readonly unknown[]): unknown {
+    return this.#next(withJoin(this.#node, 'left', args))
+  }
+
+  /**
+   * The same, also keeping the rows of `source` that match none. Any column may then be null.
+   */
+  rightJoin<S extends AnySource, X extends ConditionInput = never>(
+    source: S,
+    on?: X,
+  ): Select<Nullable<Row>, Params & ParamsOf<S | X, boolean>, string>
+  rightJoin(...args: readonly unknown[]): unknown {
+    return this.#next(withJoin(this.#node, 'right', args))
+  }
+
+  /**
+   * The same, keeping the rows of both sides that match none.
+   */
+  fullJoin<S extends AnySource, X extends ConditionInput = never>(
+    source: S,
+    on?: X,
+  ): Select<Nullable<Row>, Params & ParamsOf<S | X, boolean>, string>
+  fullJoin(...args: readonly unknown[]): unknown {
+    return this.#next(withJoin(this.#node, 'full', args))
+  }
+
+  /** The query with each row joined to every row of `source`. */
+  crossJoin<S extends AnySource>(source: S): Select<Row, Params & ParamsOf<S>, Missing> {
+    return this.#next(withJoin(this.#node, 'cross', [source]))
+  }
+
+  /**
+   * For a subquery: only the rows that belong with the current row of `outer`, by the one foreign
+   * key between that table and this query's.
+   *
+   * @example `author.select({ books: book.select('title').relatedTo(author).asArray() })`
+   */
+  relatedTo(outer: AnySource): Select<Row, Params, Missing> {
+    const node = this.#node
+    const link = relation(sourceOf(outer, 'relatedTo()'), sourcesOf(node), 'relatedTo()')
+    return this.#next({ ...node, where: conjoin(node.where, [expr(link)], 'relatedTo()') })
+  }
+
   /** The same query without repeated rows. */
   distinct(): Select<Row, Params, Missing> {
     return this.#next({ ...this.#node, distinct: true })
@@ -152,6 +230,17 @@ export class Select<
   ): Select<Row, Params & ParamsOf<X[number], boolean>, Missing> {
     const node = this.#node
     return this.#next({ ...node, where: conjoin(node.where, conditions, 'where()') })
+  }
+
+  /**
+   * The query with only the rows in which the selected `keys` are not null, and typed so.
+   *
+   * @example `book.select('id', 'authorId').whereNotNull('authorId')`
+   */
+  whereNotNull<Key extends keyof Row & string>(
+    ...keys: readonly Key[]
+  ): Select<Narrowed<Row, Key>, Params, Missing> {
+    return this.#next(withoutNulls(this.#node, keys))
   }
 
   /** The query with its rows grouped by `terms`, after those of earlier calls. */
@@ -237,6 +326,22 @@ export class Select<
   }
 
   /**
+   * As `forUpdate`, but others may still add rows that refer to these. An engine without this lock
+   * takes that one.
+   */
+  forNoKeyUpdate(how?: LockWait | LockOptions): Select<Row, Params, Missing> {
+    return this.#next({ ...this.#node, lock: lockOf(this.#node, 'NO KEY UPDATE', how) })
+  }
+
+  /**
+   * As `forShare`, but others may still change any column that is no key. An engine without this
+   * lock takes that one.
+   */
+  forKeyShare(how?: LockWait | LockOptions): Select<Row, Params, Missing> {
+    return this.#next({ ...this.#node, lock: lockOf(this.#node, 'KEY SHARE', how) })
+  }
+
+  /**
    * A select of `{ count }`: the number of rows that this one gives, whatever its clauses. A limit
    * applies, so `clear` it for the total of a page.
    *
@@ -244,6 +349,24 @@ export class Select<
    */
   count(): Select<{ count: number }, Params, never> {
     return this.#next(countOf(this.#node))
+  }
+
+  /**
+   * What `step` makes of this query if `wanted`, else the query itself. A key that `step` adds is
+   * optional in the rows.
+   *
+   * @example `query.when(withAuthor, (q) => q.innerJoin(author).addSelect({ by: author.c.name }))`
+   */
+  override when<Wider extends Row, Needed, Missed extends string>(
+    wanted: boolean,
+    step: (query: this) => Select<Wider, Needed, Missed>,
+  ): Select<Either<Row, Wider>, Needed, Missed>
+  override when<Next extends Query<Row, never>>(
+    wanted: boolean,
+    step: (query: this) => Next,
+  ): Row extends Next['$row'] ? Next : unknown
+  override when(wanted: boolean, step: (query: this) => unknown): unknown {
+    return wanted ? step(this) : this
   }
 
   /** The query without these `clauses`, so that they can be given anew. */

@@ -5,8 +5,6 @@ import { columnNode, everything, project } from '../nodes/projection.js'
 
 // Turns the arguments of select() and returning() into select lists.
 
-export { isKeyed }
-
 const MAX_LISTS = 64
 
 /** A source's column or embedded object. A source that declares none has every column. */

@@ -1,6 +1,6 @@
 import { Expr } from '../expressions/expr.js'
 import type { Column } from '../expressions/expr.js'
-import { badQuery, condition, NONE, operation } from '../nodes/constructors.js'
+import { badQuery, NONE, operation } from '../nodes/constructors.js'
 import { sidesOf } from '../nodes/operations.js'
 import { TYPES } from '../nodes/value-types.js'
 import type { Expression, JoinNode, SourceNode } from '../tree/node.js'
@@ -8,9 +8,10 @@ import { Built, nodeOf } from '../tree/query.js'
 import type { NoParams } from '../tree/query.js'
 import type { ConditionInput, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'
 import { copySource, project, selectOf, UNDECLARED } from '../nodes/projection.js'
+import { joinOf, sourceOf, sourcesOf } from './joins.js'
 import { aliasOf, Select } from './select.js'
-import { isKeyed, listOf, lookUp, selectionList } from './selection.js'
-import { missingSources } from '../nodes/fields.js'
+import { isKeyed, missingSources } from '../nodes/fields.js'
+import { listOf, lookUp, selectionList } from './selection.js'
 
 /** Any table, subquery or other source, as far as a join's types go. */
 export interface AnySource {
@@ -31,13 +32,6 @@ export type Renamed<Columns, Name extends string> = {
 } & {}
 
 type Joined<Left, Right> = Left & Omit<Right, keyof Left>
-
-/** The tree of something that must be a source. */
-export function sourceOf(input: unknown, where: string): SourceNode {
-  const node = nodeOf(input)
-  if (node?.kind === 'source') return node
-  throw badQuery(`${where} takes a table, a cte(), or a select named with as()`)
-}
 
 function keyed(entries: Iterable<readonly [string, unknown]>): object {
   return Object.freeze(Object.setPrototypeOf(Object.fromEntries(entries), null) as object)
@@ -73,10 +67,6 @@ interface Chain {
   readonly merged: ReadonlyMap<string, Expression> | undefined
 }
 
-function sourcesOf({ from, joins }: Chain): SourceNode[] {
-  return [from, ...joins.map(({ source }) => source)]
-}
-
 function findColumn(chain: Chain, key: string): Expression {
   const merged = chain.merged?.get(key)
   if (merged) return merged
@@ -87,12 +77,12 @@ function findColumn(chain: Chain, key: string): Expression {
   )
 }
 
-function extend(chain: Chain, type: JoinNode['type'], other: unknown, on: unknown): Chain {
-  const source = sourceOf(other, `${type}Join()`)
+function extend(chain: Chain, type: JoinNode['type'], given: readonly unknown[]): Chain {
+  const [other, on] = given
   if (!isKeyed(on) || !Array.isArray(on.using) || on.using.length === 0) {
-    const test = type === 'cross' ? undefined : condition(on, `${type}Join()`)
-    return { ...chain, joins: [...chain.joins, { type, source, on: test }] }
+    return { ...chain, joins: [...chain.joins, joinOf(type, sourcesOf(chain), given)] }
   }
+  const source = sourceOf(other, `${type}Join()`)
   const merged = new Map(chain.merged)
   const args = (on.using as string[]).map((key) => {
     const [left, right] = [findColumn(chain, key), lookUp(source, key)]
@@ -134,8 +124,8 @@ export class From<
     this.#chain = chain
   }
 
-  #join<Result>(type: JoinNode['type'], source: unknown, on?: unknown): Result {
-    return new From(extend(this.#chain, type, source, on)) as Result
+  #join<Result>(type: JoinNode['type'], args: readonly unknown[]): Result {
+    return new From(extend(this.#chain, type, args)) as Result
   }
 
   /** A select of every column. */
@@ -184,8 +174,17 @@ export class From<
   innerJoin<S extends AnySource, X extends On<Columns, S['c']>>(
     source: S,
     on: X,
-  ): From<Joined<Columns, S['c']>, Names | S['$name'], Missing, Params & ParamsOf<S | X, boolean>> {
-    return this.#join('inner', source, on)
+  ): From<Joined<Columns, S['c']>, Names | S['$name'], Missing, Params & ParamsOf<S | X, boolean>>
+  /**
+   * A join with the table `source`, by the one foreign key between it and the tables so far.
+   *
+   * @example `post.innerJoin(postTag).innerJoin(tag).select({ id: post.c.id, tag: tag.c.name })`
+   */
+  innerJoin<S extends AnySource>(
+    source: S,
+  ): From<Joined<Columns, S['c']>, Names | S['$name'], Missing, Params & ParamsOf<S>>
+  innerJoin(...args: readonly unknown[]): unknown {
+    return this.#join('inner', args)
   }
 
   /**
@@ -199,8 +198,15 @@ export class From<
     Names | S['$name'],
     Missing | S['$name'],
     Params & ParamsOf<S | X, boolean>
-  > {
-    return this.#join('left', source, on)
+  >
+  /**
+   * A left join by the one foreign key between `source` and the tables so far.
+   */
+  leftJoin<S extends AnySource>(
+    source: S,
+  ): From<Joined<Columns, S['c']>, Names | S['$name'], Missing | S['$name'], Params & ParamsOf<S>>
+  leftJoin(...args: readonly unknown[]): unknown {
+    return this.#join('left', args)
   }
 
   /**
@@ -210,8 +216,15 @@ export class From<
   rightJoin<S extends AnySource, X extends On<Columns, S['c']>>(
     source: S,
     on: X,
-  ): From<Joined<S['c'], Columns>, Names | S['$name'], Names, Params & ParamsOf<S | X, boolean>> {
-    return this.#join('right', source, on)
+  ): From<Joined<S['c'], Columns>, Names | S['$name'], Names, Params & ParamsOf<S | X, boolean>>
+  /**
+   * A right join by the one foreign key between `source` and the tables so far.
+   */
+  rightJoin<S extends AnySource>(
+    source: S,
+  ): From<Joined<S['c'], Columns>, Names | S['$name'], Names, Params & ParamsOf<S>>
+  rightJoin(...args: readonly unknown[]): unknown {
+    return this.#join('right', args)
   }
 
   /** A join with `source` that keeps the rows of both sides that `on` matches with none. */
@@ -223,15 +236,22 @@ export class From<
     Names | S['$name'],
     Names | S['$name'],
     Params & ParamsOf<S | X, boolean>
-  > {
-    return this.#join('full', source, on)
+  >
+  /**
+   * A full join by the one foreign key between `source` and the tables so far.
+   */
+  fullJoin<S extends AnySource>(
+    source: S,
+  ): From<Joined<Columns, S['c']>, Names | S['$name'], Names | S['$name'], Params & ParamsOf<S>>
+  fullJoin(...args: readonly unknown[]): unknown {
+    return this.#join('full', args)
   }
 
   /** A join of every row with every row of `source`, as from several items in FROM. */
   crossJoin<S extends AnySource>(
     source: S,
   ): From<Joined<Columns, S['c']>, Names | S['$name'], Missing, Params & ParamsOf<S>> {
-    return this.#join('cross', source)
+    return this.#join('cross', [source])
   }
 }
 

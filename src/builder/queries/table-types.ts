@@ -86,7 +86,8 @@ interface NotAWritableColumn {
 
 type Written<Def> = Def extends Embeds ? PlainRow<Def['columns']> : Read<Def>
 
-type Flat<Shape> = { [Key in keyof Shape]: Shape[Key] } & {}
+/** The same keys as one object type. */
+export type Flat<Shape> = { [Key in keyof Shape]: Shape[Key] } & {}
 
 /** A row to insert, of values only. */
 export type PlainRow<D> = Flat<

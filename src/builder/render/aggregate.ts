@@ -42,6 +42,9 @@ function formOf(w: Writer, node: AggregateNode): AggregateForm {
     return { name: w.value(name) }
   }
   if (!node.over && WINDOW_ONLY.test(name)) throw badQuery(`${name} needs over()`)
+  if (node.gathers && (node.args.length === 0 || node.distinct || node.over)) {
+    throw badQuery('fn.objectAgg() can only be selected as it is, or with filter() and orderBy()')
+  }
   const form = w.dialect.aggregate(name, node)
   if (form) return form
   const how = `${node.distinct ? ' with distinct()' : ''}${node.over ? ' over a window' : ''}`
@@ -89,10 +92,14 @@ function writeCall(w: Writer, node: AggregateNode, form: AggregateForm): string 
 /** An aggregate or a window function. */
 export function writeAggregate(w: Writer, node: AggregateNode): string {
   const form = formOf(w, node)
-  const { groupTerms } = w
+  const { groupTerms, grouped } = w
   // A window function runs after the grouping, so it sees what the select list does.
-  if (!node.over) w.groupTerms = undefined
+  if (!node.over) {
+    w.groupTerms = undefined
+    w.grouped = false
+  }
   const sql = fill(w, form.result ?? '{0}', [() => writeCall(w, node, form)])
   w.groupTerms = groupTerms
+  w.grouped = grouped
   return sql
 }

@@ -1,7 +1,15 @@
-import { baseOf } from '../../codecs/column-type.js'
+import { baseOf, type ColumnType } from '../../codecs/column-type.js'
 import { operation } from '../nodes/constructors.js'
+import { TYPES } from '../nodes/value-types.js'
 import { isStandardInstant, standardForm, storedAlike } from '../nodes/standard-form.js'
-import type { Assignment, ColumnNode, Expression, Projection, SourceNode } from '../tree/node.js'
+import type {
+  Assignment,
+  ColumnNode,
+  Expression,
+  Node,
+  Projection,
+  SourceNode,
+} from '../tree/node.js'
 import type { Feature } from '../dialects/dialect.js'
 import { flatProjection, selectOf } from '../nodes/projection.js'
 import { writeProjection } from './select.js'
@@ -16,10 +24,34 @@ function isFromClock(node: Expression): boolean {
   return node.operator === 'shiftTimestamp' && isFromClock(node.args[0] as Expression)
 }
 
+const writtenTypes = new WeakMap<ColumnType, ColumnType>()
+
+/** The type of text that is written into a column of `type`, if such text must have a certain form. */
+function writtenType(type: ColumnType | undefined): ColumnType | undefined {
+  const base = baseOf(type)
+  if (!base || !/^(uuid|enum|date|time)$/.test(base.kind) || base.sqlType) return undefined
+  if (!writtenTypes.has(base)) writtenTypes.set(base, { ...base, codec: undefined })
+  return writtenTypes.get(base)
+}
+
+/** `value` with the strings among its results bound as the column's type, and so checked as its are. */
+export function typedFor(column: ColumnNode, value: Expression): Expression {
+  const type = value.type === TYPES.text && writtenType(column.type)
+  if (!type) return value
+  const asResult = (node: Node): Expression | undefined => {
+    if (node.kind === 'bound') return { ...node, type }
+    if (node.kind === 'literal' && node.value === null) return node
+    if (node.kind !== 'syntax' || node.strings[0] !== 'CASE WHEN ') return undefined
+    const args = node.args.map((arg, i) => (node.strings[i + 1] === ' THEN ' ? arg : asResult(arg)))
+    return args.every((arg) => arg !== undefined) ? { ...node, type, args } : undefined
+  }
+  return asResult(value) ?? value
+}
+
 /** `value` in the form in which `column` stores it. */
 export function asStored(column: ColumnNode, value: Expression): Expression {
   const { type, source } = column
-  if (baseOf(type)?.kind !== 'timestamp') return operation('store', type, [value])
+  if (baseOf(type)?.kind !== 'timestamp') return operation('store', type, [typedFor(column, value)])
   const isCopy = !isStandardInstant(value) && storedAlike(type, value.type)
   if (baseOf(value.type)?.kind !== 'timestamp' || isCopy) return value
   const query = selectOf(flatProjection([column]), source)

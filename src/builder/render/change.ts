@@ -151,10 +151,15 @@ function writeWhere(w: Writer, node: ChangeNode): string {
   return ` WHERE ${[...tests, ...(own ? [`(${own})`] : [])].join(' AND ')}`
 }
 
+/** Whether a change has a condition, or is allowed to have none. */
+export function saysWhichRows({ allRows, where }: ChangeNode): boolean {
+  return allRows || (!!where && (where.kind !== 'and' || flatten(where, 'and').length > 0))
+}
+
 /** Throws for an update or a delete that cannot mean anything. */
 export function checkChange(w: Writer, node: ChangeNode): void {
-  const { kind, table, where } = node
-  if (!node.allRows && (!where || (where.kind === 'and' && flatten(where, 'and').length === 0))) {
+  const { kind, table } = node
+  if (!saysWhichRows(node)) {
     throw badQuery(
       `This ${kind} of "${table.name}" has no condition: add where(), or allRows() if every row is meant`,
     )

@@ -15,6 +15,7 @@ import { excludedOf, selectFrom, subquerySource, withNodes } from '../nodes/proj
 import {
   asStored,
   readersFirst,
+  typedFor,
   writeAssignments,
   writeReturning,
   writeStored,
@@ -113,7 +114,13 @@ function writeInsertSelect(
 ): string {
   // Inside a subquery, the select's names cannot clash with the upsert's, nor its joins take the ON.
   const enclosed = conflict !== undefined || given.distinct !== false || given.groupBy.length > 0
-  const select = enclosed ? selectFrom(subquerySource(w.freshName(), given)) : given
+  // A computed column may have to be spelt as it is in the GROUP BY or the ORDER BY.
+  const typed = withNodes(given.projection, (node, i) =>
+    node.kind === 'bound' && columns[i] ? typedFor(columns[i], node) : node,
+  )
+  const isSame = typed.items.every(({ node }, i) => node === given.projection.items[i]?.node)
+  const rows = isSame ? given : { ...given, projection: typed }
+  const select = enclosed ? selectFrom(subquerySource(w.freshName(), rows)) : given
   const projection = withNodes(select.projection, (node, i) => {
     const column = columns[i]
     return column ? asStored(column, node) : node

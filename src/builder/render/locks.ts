@@ -1,4 +1,5 @@
-import type { CompoundNode, Lock, Node, SelectNode, SourceNode } from '../tree/node.js'
+import type { CompoundNode, Lock, SelectNode, SourceNode } from '../tree/node.js'
+import { aggregates } from '../nodes/aggregation.js'
 import { missingSources } from '../nodes/fields.js'
 import { flatten } from '../nodes/nullability.js'
 import type { Writer } from './writer.js'
@@ -7,13 +8,6 @@ import type { Writer } from './writer.js'
 
 function lockedSources({ from, joins }: SelectNode, lock: Lock): readonly SourceNode[] {
   return lock.of ?? [...(from ? [from] : []), ...joins.map(({ source }) => source)]
-}
-
-/** Whether an expression aggregates or has a window. */
-export function aggregates(node: Node): boolean {
-  if (node.kind === 'aggregate') return true
-  if (node.kind === 'in') return aggregates(node.left)
-  return 'args' in node && node.args.some(aggregates)
 }
 
 /** Whether a condition may leave out the rows for which an outer join missed `source`. */
@@ -106,5 +100,9 @@ export function writeLock(w: Writer, node: SelectNode, lock: Lock): string {
   w.need('rowLocks', `FOR ${strength}${wait}`)
   const of = writeLocked(w, node, lock)
   if (of === undefined) return ''
-  return ` ${strength === 'SHARE' ? w.dialect.shareLock : 'FOR UPDATE'}${of}${wait}`
+  if (strength.includes('KEY')) {
+    if (w.can('keyLocks')) return ` FOR ${strength}${of}${wait}`
+    w.warn(`${w.dialect.name} has no FOR ${strength}, so it takes the next stronger lock.`)
+  }
+  return ` ${strength.endsWith('SHARE') ? w.dialect.shareLock : 'FOR UPDATE'}${of}${wait}`
 }

@@ -17,6 +17,13 @@ function isDeclaredNotNull(w: Writer, node: Expression): boolean {
   return source !== undefined && !w.optional?.has(source)
 }
 
+function isAlwaysNull(node: Expression, { where }: Rows): boolean {
+  const tested = (where ? flatten(where, 'and') : []).map(
+    (test) => applying('isNull', test)?.args[0],
+  )
+  return tested.some((each) => each !== undefined && sameExpression(each, node))
+}
+
 /** Whether a term puts nulls first. Unless it says otherwise they are the largest value. */
 export function nullsComeFirst({ nulls, descending }: OrderNode): boolean {
   return nulls ? nulls === 'first' : descending
@@ -77,7 +84,9 @@ export function writeOrderTerm(w: Writer, given: OrderNode, rows?: Rows): string
   // Where an index may place its nulls either way, one that is not declared may be as the term says.
   const indexed = hasNoNulls && w.dialect.nullsAreLargest ? likeItsIndex(w, given) : undefined
   const term = indexed ?? given
-  const isFree = !indexed && (w.dialect.nullsAreLargest ? isDeclared : hasNoNulls)
+  const isFree = w.dialect.nullsAreLargest
+    ? !indexed && isDeclared
+    : hasNoNulls || (isQuery && isAlwaysNull(by, rows))
   const isPlain = isQuery && !w.grouped && !w.shared
   const key = keyOf(isPlain ? new DeclaredIndexes(w).asIndexed(by) : by)
   if (isFree || isNativeOrder(w, term)) return writeTerm(w, key) + direction

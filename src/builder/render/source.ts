@@ -13,7 +13,7 @@ import { bareCompound, keptWhole, MARKER, selectOf, UNDECLARED } from '../nodes/
 import type { TableSpec } from '../tree/table-spec.js'
 import { indexable } from './filters.js'
 import { locking } from './locks.js'
-import { writeFragment } from './terms.js'
+import { writeFragment, writeNestedFragment } from './terms.js'
 import type { GuardedTarget, WithClause, Writer } from './writer.js'
 
 /** A table's own name, with its schema. */
@@ -231,6 +231,11 @@ function writeOrigin(w: Writer, source: SourceNode, level: number): string {
       const names = w.can('valuesColumnNames') ? ` (${columnNames(w, source).join(', ')})` : ''
       return `${writeFragment(w, origin.call)}${alias(w, source)}${names}`
     }
+    case 'fragment': {
+      if (origin.lateral) w.need('lateral', 'lateral joins')
+      const sql = `(${writeNestedFragment(w, origin.query)})${alias(w, source)}`
+      return origin.lateral ? `LATERAL ${sql}` : sql
+    }
     case 'query': {
       if (origin.lateral) {
         w.need('lateral', 'lateral joins', 'select the subquery with asArray(), or join on it')
@@ -262,7 +267,7 @@ export function writeSource(w: Writer, source: SourceNode, level: number): strin
   const name = w.dialect.quote(source.name)
   const { origin } = source
   const lateral =
-    w.can('lateral') && (origin.kind === 'function' || (origin.kind === 'query' && origin.lateral))
+    w.can('lateral') && (origin.kind === 'function' || ('lateral' in origin && origin.lateral))
   return `${lateral ? 'LATERAL ' : ''}(SELECT ${name}.*, 1 AS ${w.dialect.quote(MARKER)} FROM ${sql})${alias(w, source)}`
 }
 

@@ -11,7 +11,7 @@ import {
 } from '../nodes/projection.js'
 import { TYPES } from '../nodes/value-types.js'
 import type { Expression, OrderNode, SelectNode } from '../tree/node.js'
-import { aggregates } from './locks.js'
+import { aggregates } from '../nodes/aggregation.js'
 import { isNativeOrder, isSortedByIndex, sortsAsStored } from './ordering.js'
 import { allOf } from './target.js'
 import type { Writer } from './writer.js'

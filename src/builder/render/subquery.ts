@@ -3,23 +3,19 @@ import { TYPES } from '../nodes/value-types.js'
 import type { Expression, PresenceNode, SelectNode, SubqueryNode } from '../tree/node.js'
 import {
   bareCompound,
+  childRow,
   flatProjection,
   MARKER,
   selectFrom,
   subquerySource,
 } from '../nodes/projection.js'
-import { aggregates } from './locks.js'
+import { aggregates } from '../nodes/aggregation.js'
 import { searched, templateOf } from './operators.js'
 import { writeOrderBy } from './ordering.js'
 import { writeSelect } from './select.js'
 import { fill } from './template.js'
 import { writeCount } from './terms.js'
 import type { Writer } from './writer.js'
-
-function childRow(nodes: readonly Expression[]): Expression {
-  const columns = nodes.map((node) => operation('nested', undefined, [node]))
-  return operation('childRow', undefined, columns)
-}
 
 function gather(w: Writer, row: Expression, order: () => string): string {
   return fill(w, templateOf(w, operation('childRows', TYPES.json, [row])), [

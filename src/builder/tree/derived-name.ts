@@ -6,7 +6,8 @@ export function byteLength(text: string): number {
   return new TextEncoder().encode(text).length
 }
 
-function fnv1a(text: string): string {
+/** A quick hash of `text`, as eight hexadecimal digits. It is no defence against forgery. */
+export function fnv1a(text: string): string {
   let hash = 0x811c9dc5
   for (const byte of new TextEncoder().encode(text)) hash = Math.imul(hash ^ byte, 0x01000193)
   return (hash >>> 0).toString(16).padStart(8, '0')

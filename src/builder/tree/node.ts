@@ -119,6 +119,8 @@ export interface AggregateNode extends Typed {
   readonly filter?: Expression | undefined
   readonly orderBy?: readonly OrderNode[]
   readonly over?: WindowNode
+  /** For the aggregate that gathers objects: what each is made of. */
+  readonly gathers?: ObjectNode
 }
 
 /** What follows `OVER`. */
@@ -162,6 +164,8 @@ export interface Item {
 export interface Projection {
   readonly items: readonly Item[]
   readonly shape: RowShape
+  /** What it was made of, if a user may add to it. */
+  readonly fields?: Iterable<readonly [string, Expression]>
   /** The source that keeps this list, which holds nothing but its columns. */
   readonly owner: SourceNode | undefined
   /** A cache of the SQL of a list that has an owner. */
@@ -192,6 +196,7 @@ export type Origin =
   | { readonly kind: 'query'; readonly query: SelectNode | CompoundNode; readonly lateral: boolean }
   | { readonly kind: 'values'; readonly rows: readonly (readonly Expression[])[] }
   | { readonly kind: 'function'; readonly call: RawNode }
+  | { readonly kind: 'fragment'; readonly query: RawNode; readonly lateral: boolean }
   // The row that an upsert could not insert.
   | { readonly kind: 'excluded' }
 
@@ -221,7 +226,7 @@ export interface JoinNode {
 
 /** How a select locks its rows. */
 export interface Lock {
-  readonly strength: 'UPDATE' | 'SHARE'
+  readonly strength: 'UPDATE' | 'NO KEY UPDATE' | 'SHARE' | 'KEY SHARE'
   readonly wait: '' | ' NOWAIT' | ' SKIP LOCKED'
   /** The sources whose rows it locks. Absent: all of them. */
   readonly of?: readonly SourceNode[] | undefined

@@ -106,3 +106,12 @@ type Field<X, Missing> = X extends { readonly $value: unknown; readonly $source:
 export type Selected<X, Missing = never> = {
   -readonly [Key in keyof X]: Field<X[Key], Missing>
 } & {}
+
+/**
+ * An object that an aggregate gathers. The aggregate cannot see the joins, so any source may be
+ * missing, unless all its columns are of that one.
+ */
+export type Gathered<X, Sure = Only<ColumnSources<Leaves<X>>>> = Selected<
+  X,
+  Exclude<SourcesOf<Leaves<X>>, Sure>
+>

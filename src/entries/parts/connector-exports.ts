@@ -24,3 +24,4 @@ export type {
 export type { Engine, Isolation, Notice, Result, ResultColumn } from '../../engines/driver.js'
 export { DbError, type DbErrorCode, type DbWarning, type DbWarningCode } from '../../errors.js'
 export type { PoolStats } from '../../pool/settings.js'
+export { paginate, type PageOf } from '../../builder/paging/paginate.js'

@@ -36,7 +36,8 @@ import {
   sourceNode,
 } from '../../builder/nodes/projection.js'
 import { aliasOf, Select } from '../../builder/queries/select.js'
-import { isKeyed, lookUp } from '../../builder/queries/selection.js'
+import { isKeyed } from '../../builder/nodes/fields.js'
+import { lookUp } from '../../builder/queries/selection.js'
 import { columnObject, Source, toSource } from '../../builder/queries/source.js'
 import type {
   ColumnsOf,
@@ -218,7 +219,12 @@ export class Table<in out D, in out Name extends string> extends Source<ColumnsO
    */
   insertMany<Key extends Writable<D>>(
     ...keys: readonly [Key, ...Key[]]
-  ): Insert<D, never, WholeRow<Pick<D, Key>>> {
+  ): Insert<D, never, WholeRow<Pick<D, Key>>>
+  /** The same, for keys from an array, which must not be empty. */
+  insertMany<Keys extends readonly Writable<D>[]>(
+    ...keys: Keys & (number extends Keys['length'] ? unknown : never)
+  ): Insert<D, never, WholeRow<Pick<D, Keys[number]>>>
+  insertMany(...keys: readonly string[]): unknown {
     if (keys.length === 0) throw badQuery('insertMany() takes the keys of the columns to fill')
     for (const key of keys) lookUp(this.#node, key)
     return new Insert(

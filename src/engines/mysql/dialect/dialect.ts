@@ -177,11 +177,16 @@ const DATE_FORMATS: Readonly<Record<string, string>> = {
 }
 const SHIFT = '{0} + INTERVAL {1} MONTH + INTERVAL {2} MICROSECOND'
 
+function jsonArrayOf(elements: string): string {
+  return `COALESCE(CONCAT('[', COALESCE(${elements}, ''), ']'), 'too long')`
+}
+
 function aggregate(name: string, node: AggregateNode): AggregateForm | undefined {
   if (name === 'STRING_AGG') {
     const separator = plainText((node.args[1] as LiteralNode).value as string)
     return node.over ? undefined : { name: 'GROUP_CONCAT', separator }
   }
+  if (name === 'OBJECT_AGG') return { name: 'GROUP_CONCAT', result: jsonArrayOf('{0}') }
   if ((name === 'MIN' || name === 'MAX') && baseOf(node.type)?.kind === 'enum') return undefined
   if (name !== 'AVG') return standard.aggregate(name, node)
   if (node.type?.kind !== 'decimal') return { name, argument: 'CAST({0} AS DOUBLE)' }
@@ -201,7 +206,7 @@ const forms: Dialect['forms'] = {
   // A string longer than max_allowed_packet becomes NULL, which must not pass for "no rows". What
   // takes its place is not JSON, so reading it fails.
   childRow: "COALESCE(JSON_ARRAY({*}), 'too long')",
-  childRows: "COALESCE(CONCAT('[', COALESCE(GROUP_CONCAT({0}{1}), ''), ']'), 'too long')",
+  childRows: jsonArrayOf('GROUP_CONCAT({0}{1})'),
   excluded: 'VALUES({0})',
   // COUNT would skip a row in which any argument is null.
   distinctTuple: (node) =>

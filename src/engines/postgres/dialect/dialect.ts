@@ -174,6 +174,16 @@ const jsonRemove = onDocument((doc, node) => {
   return `CASE WHEN ${steps.reduce(child, doc)} IS NULL THEN ${doc} ELSE ${doc} #- ARRAY[${path}] END`
 })
 
+/** The other engines store text in a column of any type, where PostgreSQL wants a cast. */
+function fromText(node: OperatorNode): string | undefined {
+  const to = baseOf(node.type)
+  const isText = /^(text|varchar)$/.test(`${firstType(node)?.kind}`)
+  if (!isText || !to || !/^(uuid|enum|date|time|decimal|native)$/.test(to.kind)) return undefined
+  // Such a cast cuts a value that is too long, where the column would refuse it.
+  if (to.sqlType !== undefined || (to.kind === 'native' && to.name.includes('('))) return undefined
+  return `CAST({0} AS ${inTemplate(looseTypeName(to))})`
+}
+
 const searchDocument: Form = (node) => {
   const type = firstType(node)
   if (node.args.length === 1 && type?.kind === 'native' && /^tsvector$/i.test(type.name)) {
@@ -233,6 +243,7 @@ const childRow: Form = ({ args }) => {
 function aggregate(name: string, node: AggregateNode): AggregateForm | undefined {
   const kind = baseOf(node.type)?.kind
   if (name === 'STRING_AGG' || name === 'ARRAY_AGG') return { name }
+  if (name === 'OBJECT_AGG') return { name: 'JSON_AGG', result: "COALESCE({0}, '[]')" }
   if (name === 'SUM' && numberClass(node.type) === 'integer') {
     return { name, result: 'CAST({0} AS bigint)' }
   }
@@ -266,6 +277,7 @@ export const postgres: Dialect = {
     'ctesOnChanges',
     'ctesOnInserts',
     'distinctOn',
+    'keyLocks',
     'materializedCtes',
     'genericPlans',
     'groupByPosition',
@@ -292,7 +304,7 @@ export const postgres: Dialect = {
       return wide && node.detail ? `{0} IN (SELECT UNNEST({1}${wide}))` : `{0} = ANY({1}${wide})`
     },
     rank: '{0}',
-    store,
+    store: (node) => fromText(node) ?? store(node),
     instant: (node) => instant(node, ANY_INSTANT),
     binaryJson: '{0}::jsonb',
     toJson: "COALESCE(TO_JSONB({0}), 'null')",

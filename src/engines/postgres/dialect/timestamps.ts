@@ -1,5 +1,4 @@
 import { baseOf } from '../../../codecs/column-type.js'
-import type { Form } from '../../../builder/dialects/dialect.js'
 import { firstType } from '../../../builder/dialects/standard.js'
 import type { OperatorNode } from '../../../builder/tree/node.js'
 
@@ -24,7 +23,7 @@ export function instant(node: OperatorNode, unknown: string): string {
 export const ANY_INSTANT = `CASE WHEN ${lacksZone('{0}')} THEN ({0} AT TIME ZONE 'UTC')::timestamptz ELSE {0}::timestamptz END`
 
 /** The way back. Where the column may or may not have a zone, the result takes its real type. */
-export const store: Form = ({ type: declared, args, detail }) => {
+export function store({ type: declared, args, detail }: OperatorNode): string {
   const type = baseOf(declared)
   if (type?.kind !== 'timestamp' || type.zone) return '{0}'
   if (type.zone === false) return "{0} AT TIME ZONE 'UTC'"

@@ -153,6 +153,7 @@ function globPattern(node: OperatorNode): string {
 
 function aggregate(name: string, node: AggregateNode): AggregateForm | undefined {
   const { type } = node
+  if (name === 'OBJECT_AGG') return { name: 'json_group_array' }
   if (name === 'STRING_AGG') return node.distinct ? undefined : { name: 'group_concat' }
   if ((name === 'MIN' || name === 'MAX') && baseOf(type)?.kind === 'enum') return undefined
   if (type && isDecimalText(node)) {
