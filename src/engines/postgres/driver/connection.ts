@@ -15,8 +15,7 @@ import type {
   ServerInfo,
   TransactionMode,
 } from '../../driver.js'
-import { PostgresBulkWriter } from './bulk/writer.js'
-import { copyFrom, copyTo } from './bulk/copy.js'
+import type * as Bulk from './bulk/index.js'
 import { openCursor } from './statements/cursor.js'
 import { notificationsOf } from './notifications.js'
 import { runPipeline } from './statements/pipeline.js'
@@ -27,6 +26,13 @@ import type { PgSession } from './statements/session.js'
 import { isRowStatement } from './statements/sql-traits.js'
 
 const IN_BLOCK = { inBlock: true }
+
+const loaded: { bulk?: typeof Bulk } = {}
+
+/** Many programs never load in bulk, and start sooner without that code. */
+async function loadBulk(): Promise<typeof Bulk> {
+  return (loaded.bulk ??= await import('./bulk/index.js'))
+}
 
 /** Where a connection's client came from, and goes back to. */
 export interface Origin {
@@ -103,19 +109,23 @@ export class PostgresConnection implements Connection {
     return runPipeline(this.#session, requests, onOutcome)
   }
 
-  copyFrom(statement: Statement, source: Parameters<typeof copyFrom>[2]): Promise<number> {
-    return copyFrom(this.#session, statement, source)
+  async copyFrom(
+    statement: Statement,
+    source: Parameters<typeof Bulk.copyFrom>[2],
+  ): Promise<number> {
+    return (await loadBulk()).copyFrom(this.#session, statement, source)
   }
 
-  copyTo(statement: Statement, write: Parameters<typeof copyTo>[2]): Promise<number> {
-    return copyTo(this.#session, statement, write)
+  async copyTo(statement: Statement, write: Parameters<typeof Bulk.copyTo>[2]): Promise<number> {
+    return (await loadBulk()).copyTo(this.#session, statement, write)
   }
 
   openCursor(request: Request, batchSize: number): Promise<Cursor> {
     return openCursor(this.#session, request, batchSize)
   }
 
-  openBulk(statement: Statement, reader: RowReader): BulkWriter {
+  async openBulk(statement: Statement, reader: RowReader): Promise<BulkWriter> {
+    const { PostgresBulkWriter } = await loadBulk()
     return new PostgresBulkWriter(this.#session, statement, reader)
   }
 

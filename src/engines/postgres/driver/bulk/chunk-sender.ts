@@ -1,5 +1,6 @@
 import type { DbError } from '../../../../errors.js'
 import type { EncodedRows, RowSpan } from './encoded-rows.js'
+import type { TableCheck } from './known-load.js'
 import type { Strategy } from './strategy.js'
 import type { Exchange } from '../protocol/exchange.js'
 import {
@@ -45,14 +46,17 @@ export class ChunkSender {
   /** Without a strategy, or if that fails for a row's sake, it sends a statement for each row. */
   async send(strategy: Strategy | undefined): Promise<RowSink> {
     const { cancels } = this.#session
-    const sink = strategy && (await this.#sendTogether(strategy))
+    const sink = strategy && (await this.sendTogether(strategy))
     if (sink !== undefined) return sink
     this.#session.checkNotCancelled(cancels)
     return this.#sendOneByOne()
   }
 
-  /** `undefined` when nothing was changed, and sending the rows one by one must give the verdict. */
-  async #sendTogether(strategy: Strategy): Promise<RowSink | undefined> {
+  /**
+   * Sends the rows in one statement, behind `check` if there is one. `undefined` when nothing was
+   * changed: the check has failed, or sending the rows one by one must give the verdict.
+   */
+  async sendTogether(strategy: Strategy, check?: TableCheck): Promise<RowSink | undefined> {
     const rows = this.#rows
     const session = this.#session
     const mustSplit = strategy.kind === 'arrays' && strategy.distinct.length > 0
@@ -62,6 +66,7 @@ export class ChunkSender {
     const undoable = strategy.kind === 'arrays' || !strategy.namesRow
     const sink = this.#newSink()
     const exchange = this.#open()
+    check?.write(exchange)
     if (undoable) exchange.command(ENTER)
     if (strategy.kind === 'copy') {
       exchange.copies = true
@@ -75,6 +80,7 @@ export class ChunkSender {
     }
     const { error } = await this.#finish(exchange, undoable)
     if (error === undefined) return sink
+    if (await check?.hasFailed(exchange)) return undefined
     const { name } = this.#plan.statement.bulk!.table
     if (!undoable) throw this.#refusal(error, rowOfCopy(error, name))
     if (!ABOUT_ROWS.test(error.code ?? '')) throw this.#refusal(error, undefined)

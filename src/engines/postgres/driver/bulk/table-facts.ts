@@ -1,6 +1,7 @@
-import type { BulkTable, Statement } from '../../../../builder/tree/statement.js'
+import type { BulkTable, Slot, Statement } from '../../../../builder/tree/statement.js'
 import type { RowReader } from '../../../../codecs/rows/row-shape.js'
 import { DbError } from '../../../../errors.js'
+import type { Request } from '../../../driver.js'
 import { quoteName, quoteText } from '../protocol/quote.js'
 import { resultOf } from '../statements/results.js'
 import { runRequests } from '../statements/run.js'
@@ -25,6 +26,8 @@ export interface TableFacts {
   readonly hasForeignKey: boolean
   /** Deleting one of its rows changes those of another table. */
   readonly cascades: boolean
+  /** A query that fails on the server unless all of this still holds. */
+  readonly check: Request
 }
 
 // `family` is the table with its partitions and children. The statement that was just described
@@ -96,6 +99,20 @@ where exists (select from members)
     exists (select from members where replaced or relhastriggers or relhassubclass)
     or exists (select from attributes where replaced)))`
 
+// Given '', it reads the facts. Given earlier facts, it divides by zero unless they are the same.
+// One statement does both, so that a session which has read them has also prepared their check.
+const factsQuery = (name: string): string => `
+select nullif(facts, $1::text) from (select (${tableQuery(name)}) as facts offset 0) as found
+where 1 / ($1::text in ('', coalesce(facts, '')))::int = 1`
+
+const EARLIER_FACTS: Slot = {
+  param: undefined,
+  label: 'facts',
+  column: undefined,
+  type: { kind: 'text' },
+  stored: false,
+}
+
 const SAVEPOINT = 'sqlkeel_inspect'
 const NO_PRIVILEGE = '42501'
 
@@ -114,21 +131,23 @@ export async function inspectTable(
   session: PgSession,
   table: BulkTable,
 ): Promise<TableFacts | undefined> {
-  const sql = tableQuery(tableName(table))
+  const sql = factsQuery(tableName(table))
   const statement: Statement = {
     sql,
-    slots: [],
+    slots: [EARLIER_FACTS],
     effect: 'read',
     operation: 'SELECT',
     commitsImplicitly: false,
   }
-  const request = { statement, values: [], reader: ONE_TEXT }
+  const request = { statement, values: [''], reader: ONE_TEXT }
   session.deferSavepoint('create', SAVEPOINT)
   try {
     const [sink] = await runRequests(session, [request])
     const [json] = (await resultOf(session, sink!, request)).rows as string[]
     session.deferSavepoint('release', SAVEPOINT)
-    return json ? (JSON.parse(json) as TableFacts) : undefined
+    return json
+      ? { ...(JSON.parse(json) as TableFacts), check: { ...request, values: [json] } }
+      : undefined
   } catch (error) {
     if (!(error instanceof DbError) || error.sqlState !== NO_PRIVILEGE) throw error
     await session.rollBackTo(SAVEPOINT)

@@ -7,6 +7,7 @@ import { EncodedRows } from './encoded-rows.js'
 import { OpenCopy } from './open-copy.js'
 import { ChunkSender } from './chunk-sender.js'
 import { HeldSets } from './held-sets.js'
+import { rememberLoad, TableCheck } from './known-load.js'
 import { chooseStrategy, type Strategy } from './strategy.js'
 import { inspectTable } from './table-facts.js'
 import { makePlan, type StatementPlan } from '../statements/plan.js'
@@ -117,6 +118,11 @@ export class PostgresBulkWriter implements BulkWriter {
     const session = this.#session
     const { cancels } = session
     const statement = this.#statement
+    if (taken instanceof HeldSets && this.#plan === undefined && end >= MIN_ROWS_TO_INSPECT) {
+      const result = await this.#sendAsLastTime(taken)
+      if (result) return result
+      session.checkNotCancelled(cancels)
+    }
     let copied = this.#copy?.isOpen === false ? await this.#finishCopy() : 0
     if (this.#span !== session.span) await this.#describe()
     const plan = this.#plan!
@@ -125,7 +131,9 @@ export class PostgresBulkWriter implements BulkWriter {
     else if (end >= MIN_ROWS_TO_INSPECT && statement.bulk && this.#choice === undefined) {
       session.checkNotCancelled(cancels)
       const table = await inspectTable(session, statement.bulk.table)
-      this.#choice = { strategy: table && chooseStrategy(statement.bulk, table, plan, session) }
+      const strategy = table && chooseStrategy(statement.bulk, table, plan, session)
+      this.#choice = { strategy }
+      if (strategy) rememberLoad(session, { plan, strategy, table })
     }
     session.checkNotCancelled(cancels)
 
@@ -141,6 +149,28 @@ export class PostgresBulkWriter implements BulkWriter {
     rows.clear()
     this.#spare.push(rows)
     return { rows: result.rows, rowCount: copied + result.rowCount }
+  }
+
+  /** Sends the first chunk by what an earlier load learnt. `undefined` if that changed nothing. */
+  async #sendAsLastTime({ sets, firstRowIndex }: HeldSets): Promise<ChunkResult | undefined> {
+    const session = this.#session
+    const check = TableCheck.for(session, this.#statement)
+    if (!check) return undefined
+    const { plan, strategy } = check.load
+    const rows = new EncodedRows(plan)
+    try {
+      sets.forEach((values, at) => rows.add(values, firstRowIndex + at))
+    } catch {
+      // The value may fit its column as that is now.
+      return undefined
+    }
+    if (!rows.binary) return undefined
+    const sink = await new ChunkSender(session, plan, rows, 0).sendTogether(strategy, check)
+    if (!sink) return undefined
+    this.#plan = plan
+    this.#choice = { strategy }
+    this.#span = session.span
+    return resultOf(session, sink, plan)
   }
 
   async #sendAlone(rows: EncodedRows, strategy: Strategy | undefined): Promise<ChunkResult> {
