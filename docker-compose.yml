@@ -9,7 +9,7 @@
 # `docker compose --profile cluster up --wait` adds a PostgreSQL replica (55433), PgBouncer in
 # transaction mode (56432) and a three-node Galera cluster (53311 to 53313) to try an app against.
 # `npm run test:cluster` does not use them: it has to kill its servers, so it starts its own.
-# CI does not run this file.
+# CI validates this file, but starts none of its servers.
 
 x-health: &health
   interval: 2s

@@ -34,7 +34,7 @@ const LAYERS = [
   { layer: 'txn/', values: [CONTRACTS, 'pool/'] },
   { layer: 'connect/', values: [...TO_CONNECT, 'engines/shared/'] },
   { layer: 'otel/', values: TO_CONNECT },
-  { layer: 'compat/', values: TO_CONNECT },
+  { layer: 'compat/', values: [...TO_CONNECT, 'engines/shared/'] },
   // Gives a user's files the package itself, where they have none installed.
   { layer: 'migrate/files/load-module.ts', values: ['migrate/files/', 'entries/'] },
   { layer: 'migrate/', values: TO_CONNECT },

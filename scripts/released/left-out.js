@@ -21,6 +21,7 @@ export const LEFT_OUT_FILES = {
   'test/values/parsers.test.js': INTERNAL,
   'test/values/postgres-types.test.js': INTERNAL,
   'test/scripts/checks-can-fail.test.js': "tests the repository's own scripts",
+  'test/cluster/pgbouncer-suite.test.js': "runs the repository's own test script",
 }
 
 /** Single tests, by the start of their name, with the reason. */
