@@ -12,9 +12,7 @@ import { addProgram, ROOT } from './project.js'
 const STARTERS = { postgres: startPostgres, mariadb: startMariadb, mysql: startMysql }
 const DONE = { undone: 'UNIQUE_VIOLATION', rows: 300, slow: 'TIMEOUT' }
 const project = process.argv[2]
-const { Miniflare, convertV4MiniflareOptions } = createRequire(path.join(ROOT, '.ci/tools/'))(
-  'miniflare',
-)
+const tools = createRequire(path.join(ROOT, '.ci/tools/'))
 
 addProgram(project, 'worker.js')
 const { outputFiles } = await esbuild.build({
@@ -28,9 +26,12 @@ const { outputFiles } = await esbuild.build({
   banner: { js: `const require = (name) => process.getBuiltinModule(name);` },
 })
 
-/** Starts a Worker that reaches this machine alone, and takes `ca` for a public CA. */
-function startWorker(ca) {
-  const network = { allow: ['local'], tlsOptions: { trustedCertificates: [ca] } }
+/** Starts a Worker that takes the CA in a file for a public one. */
+function startWorker(caFile) {
+  // miniflare reads the variable once, as it loads.
+  process.env.NODE_EXTRA_CA_CERTS = caFile
+  delete tools.cache[tools.resolve('miniflare')]
+  const { Miniflare, convertV4MiniflareOptions } = tools('miniflare')
   const worker = new Miniflare(
     convertV4MiniflareOptions({
       cf: false,
@@ -39,7 +40,6 @@ function startWorker(ca) {
       script: outputFiles[0].text,
       compatibilityDate: '2026-12-01',
       compatibilityFlags: ['nodejs_compat'],
-      outboundService: { network },
       // workerd logs each handshake that is meant to fail.
       handleStructuredLogs: () => {},
     }),
@@ -60,7 +60,7 @@ const [certificates, unrelated] = await Promise.all([
   createCertificates({ hosts: ['localhost'] }),
   createCertificates(),
 ])
-const [trusting, doubting] = [certificates, unrelated].map(({ ca }) => startWorker(ca))
+const [trusting, doubting] = [certificates, unrelated].map(({ caFile }) => startWorker(caFile))
 for (const engine of chosenEngines().filter((name) => name in STARTERS)) {
   const server = await STARTERS[engine]({ password: 'secret', tls: certificates })
   const at = (mode, host = 'localhost') => {

@@ -3,6 +3,7 @@
 import fs from 'node:fs'
 import { createRequire } from 'node:module'
 import path from 'node:path'
+import v8 from 'node:v8'
 import { NEEDS_A_SERVER } from './pglite-left-out.js'
 
 /** Thrown when a test asks for something that PGlite lacks. The test is then skipped. */
@@ -20,6 +21,8 @@ let instance
 
 /** Starting from a saved empty database is several times quicker than making one. */
 async function start() {
+  // Optimising its WebAssembly would take longer than a test file runs.
+  v8.setFlagsFromString('--liftoff-only')
   const { PGlite } = await import('@electric-sql/pglite')
   const entry = createRequire(import.meta.url).resolve('@electric-sql/pglite')
   const saved = path.join(path.dirname(entry), '../.empty-database.tar')

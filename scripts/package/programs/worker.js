@@ -7,7 +7,7 @@ let kept
 async function job(db) {
   await db.execute(note.create({ ifNotExists: true }))
   const undone = await db.transaction(async () => {
-    await db.execute(note.delete().all())
+    await db.execute(note.delete().where(note.c.id.gte(0)))
     await db.executeMany(
       note.insertMany('id'),
       Array.from({ length: 300 }, (_, id) => ({ id })),
