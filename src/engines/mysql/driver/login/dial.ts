@@ -60,7 +60,20 @@ export async function logIn(
     throw new Error('The server closed the connection')
   })
   // The greeting decides on TLS and on the bulk command, so it is looked at before mysql2 gets it.
-  const greeting = await Promise.race([peekGreeting(socket), closed])
+  const loggedIn = onGreeting(socket, async (greeting) => ({
+    connection: await answer(greeting, socket, host, tls, options),
+    version: greeting.toString('latin1', 5, greeting.indexOf(0, 5)),
+  }))
+  return Promise.race([loggedIn, closed])
+}
+
+function answer(
+  greeting: Buffer,
+  socket: Socket,
+  host: string,
+  tls: TlsAttempt,
+  options: ConnectionOptions,
+): Promise<Connection> {
   const offers = readOffers(greeting)
   const secure = tls.mode === 'required' || (tls.mode === 'prefer' && offers.tls)
   const ssl = secure ? { ...tls.options, verifyIdentity: false } : undefined
@@ -71,15 +84,14 @@ export async function logIn(
     ...(ssl && { ssl: ssl as mysql.SslOptions }),
     stream: socket,
   })
-  const connected = new Promise((resolve, reject) => {
-    connection.on('error', reject).once('connect', resolve)
+  const connected = new Promise<Connection>((resolve, reject) => {
+    connection.on('error', reject).once('connect', () => resolve(connection))
   })
   if (offers.bulk) askForBulk(connection)
   if (isWorkerd()) usePlatformTls(connection)
   else if (ssl?.rejectUnauthorized) verifyName(connection, ssl, host)
-  socket.resume()
-  await Promise.race([connected, closed])
-  return { connection, version: greeting.toString('latin1', 5, greeting.indexOf(0, 5)) }
+  socket.emit('data', greeting)
+  return connected
 }
 
 function verifyName(
@@ -95,16 +107,19 @@ function verifyName(
   }
 }
 
-/** Resolves with the first packet, and leaves the socket paused with that packet unread. */
-function peekGreeting(socket: Socket): Promise<Buffer> {
+/**
+ * Calls `use` with the first packet, during the event that completes it: Cloudflare Workers can
+ * start TLS only then, before they begin another read.
+ */
+function onGreeting<T>(socket: Socket, use: (greeting: Buffer) => Promise<T>): Promise<T> {
   return new Promise((resolve) => {
     let seen = Buffer.alloc(0)
     socket.on('data', function onData(chunk: Buffer) {
       seen = Buffer.concat([seen, chunk])
       const isGreeting = seen.length < 5 || seen[4] === PROTOCOL_VERSION
       if (isGreeting && (seen.length < 5 || seen.length < 4 + seen.readUIntLE(0, 3))) return
-      socket.pause().off('data', onData).unshift(seen)
-      resolve(seen)
+      socket.off('data', onData)
+      resolve(use(seen))
     })
   })
 }

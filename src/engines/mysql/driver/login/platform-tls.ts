@@ -16,12 +16,9 @@ export function usePlatformTls(connection: Connection): void {
   const internals = connection as unknown as Internals
   internals.startTLS = (onSecure) => {
     const socket = internals.stream.removeAllListeners('data')
-    // The request for TLS must have left before the socket changes hands.
-    socket.write(Buffer.alloc(0), () => {
-      const secure = connect({ socket }, () => onSecure())
-      secure.on('data', (chunk: Buffer) => internals.packetParser.execute(chunk))
-      secure.on('error', (error) => socket.destroy(error)).on('close', () => socket.destroy())
-      internals.stream = secure
-    })
+    const secure = connect({ socket }, () => onSecure())
+    secure.on('data', (chunk: Buffer) => internals.packetParser.execute(chunk))
+    secure.on('error', (error) => socket.destroy(error)).on('close', () => socket.destroy())
+    internals.stream = secure
   }
 }

@@ -1,4 +1,3 @@
-import { once } from 'node:events'
 import { connect, type NetConnectOpts, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
 import { ignore } from '../../../../timing.js'
@@ -26,16 +25,19 @@ export async function openSocket(
   const plain = connect({ ...endpoint, noDelay: true }).on('error', ignore)
   signal.addEventListener('abort', () => plain.destroy())
   try {
-    await next(plain, 'connect')
+    await next(plain, 'connect', ignore)
     if (tls.mode === 'off') return plain
     if (direct) return await startTls(plain, { ...tls.options, ALPNProtocols: ['postgresql'] })
     plain.write(startupPacket(SSL_REQUEST))
-    // Anything after the one byte would be taken later for the server's, though TLS never covered it.
-    const answer = String(await next(plain, 'data'))
-    if (answer === 'S') return await startTls(plain, tls.options)
-    if (answer !== 'N') throw new Error('it gave no proper answer to the request for TLS')
-    if (tls.mode === 'required') throw new Error('The server does not support SSL connections')
-    return plain
+    // Cloudflare Workers can start TLS only during the event, before they begin another read.
+    return await next(plain, 'data', (bytes) => {
+      // Anything after the one byte would be taken later for the server's, though TLS never covered it.
+      const answer = String(bytes)
+      if (answer === 'S') return startTls(plain, tls.options)
+      if (answer !== 'N') throw new Error('it gave no proper answer to the request for TLS')
+      if (tls.mode === 'required') throw new Error('The server does not support SSL connections')
+      return plain
+    })
   } catch (error) {
     plain.destroy()
     throw error
@@ -53,17 +55,22 @@ export function startupPacket(...words: number[]): Buffer {
 
 async function startTls(socket: Socket, options: ConnectionOptions): Promise<Socket> {
   const secure = connectTls({ ...options, socket }).on('error', ignore)
-  await next(secure, 'secureConnect')
-  return secure
+  return next(secure, 'secureConnect', () => secure)
 }
 
-/** The event's argument. Rejects if the socket fails or closes first. */
-async function next(socket: Socket, event: string): Promise<unknown> {
-  const closed = (): void => void socket.emit('error', new Error('it closed the connection'))
-  socket.once('close', closed)
-  try {
-    return ((await once(socket, event)) as unknown[])[0]
-  } finally {
-    socket.off('close', closed)
-  }
+/** Calls `use` during the socket's next `event`. Rejects if the socket fails or closes first. */
+function next<T>(
+  socket: Socket,
+  event: string,
+  use: (argument: unknown) => T | Promise<T>,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const onEnd = (cause: unknown): void =>
+      reject(cause instanceof Error ? cause : new Error('it closed the connection'))
+    socket.once('error', onEnd).once('close', onEnd)
+    socket.once(event, (argument) => {
+      socket.off('error', onEnd).off('close', onEnd)
+      resolve((async () => use(argument))())
+    })
+  })
 }
