@@ -224,6 +224,11 @@ export interface Connection {
     requests: readonly Request[],
     onOutcome: (outcome: Result | DbError) => void,
   ): Promise<void>
+  /**
+   * Runs a statement that has `steps`, each by `send`. The caller must undo what was sent if this
+   * rejects. Present if the dialect has `emulateReturning`.
+   */
+  runSteps?(request: Request, send: (step: Request) => MaybePromise<Result>): Promise<Result>
   /** Works inside and outside a transaction. A part has at most `batchSize` rows. */
   openCursor(request: Request, batchSize: number): MaybePromise<Cursor>
   /** Picks the fastest way that leaves what one run for each set would. Only in a transaction. */

@@ -11,7 +11,6 @@ import { selectOf } from '../nodes/projection.js'
 import { joinsAsExists, saysWhichRows } from '../render/change.js'
 import { splitInsert } from '../render/insert.js'
 import { Renderer } from '../render/renderer.js'
-import { compileSteps, needsSteps } from '../returning/compile-steps.js'
 import { poolOf } from '../statement/statement-pool.js'
 import type { Compiled } from '../tree/statement.js'
 
@@ -83,7 +82,7 @@ export function compileAfresh(
   let shapedByValues = false
   const parts = rootsOf(query, dialect).map((root) => {
     const w = new Renderer(dialect, params)
-    const statement = needsSteps(w, root) ? compileSteps(w, root, pool) : compileOne(w, root, pool)
+    const statement = dialect.emulateReturning?.(w, root, pool) ?? compileOne(w, root, pool)
     reusable &&= !w.readsParams
     shapedByValues ||= w.shapedByValues
     return { statement, values: w.values }

@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { StoredForm } from '../../codecs/stored-timestamp.js'
-import type { AggregateNode, BoundNode, OperatorNode } from '../tree/node.js'
+import type { AggregateNode, BoundNode, Node, OperatorNode } from '../tree/node.js'
+import type { Statement } from '../tree/statement.js'
 import type { Indexing } from './indexing.js'
 import type { Operator } from '../tree/operator.js'
 import type { LexicalRules } from '../../sql/rules.js'
@@ -55,8 +56,6 @@ export type Feature =
   | 'periods'
   | 'recursiveKeyword'
   | 'replace'
-  // Where RETURNING is lacking, locking selects and the keys that the engine reports can stand in.
-  | 'returningBySteps'
   | 'returningDelete'
   | 'returningInsert'
   | 'returningUpdate'
@@ -186,6 +185,11 @@ export interface Dialect {
   quote(name: string): string
   /** @internal The placeholder for the value at `position`, counted from 1. */
   placeholder(position: number): string
+  /**
+   * @internal For a change whose RETURNING the engine lacks: a statement with `steps` that stand in
+   * for it. It takes what `compileOne` does, and likewise leaves the values in the renderer.
+   */
+  emulateReturning?(renderer: object, root: Node, pool: object): Statement | undefined
   /** @internal A last change to a whole statement. */
   finish?(sql: string): string
   /** @internal The placeholder of a value that is not stored, with what tells the engine its type. */

@@ -8,7 +8,6 @@ import type { Scope } from '../../txn/scope.js'
 import { withReserved } from '../../txn/with-connection.js'
 import { admit, refuseImplicitCommit } from './admit.js'
 import { observeRequests } from '../observe/calls.js'
-import { runSteps } from './returning.js'
 import { READS, routerTo, type Router, type Runtime } from './runtime.js'
 import type { Target } from '../../txn/target.js'
 
@@ -58,7 +57,10 @@ export function executeIn(
 ): MaybePromise<Result> {
   const router = routerTo(runtime, () => scope)
   const send = (step: Request): MaybePromise<Result> => execute(router, [step], interrupt)
-  return hasSteps(request) ? runSteps(request, send) : send(request)
+  const { connection } = scope.held.pooled
+  return hasSteps(request) && connection.runSteps
+    ? connection.runSteps(request, send)
+    : send(request)
 }
 
 function hasSteps({ statement }: Request): boolean {

@@ -22,6 +22,7 @@ import {
 import { indexing } from './indexing.js'
 import { jsonForms, pathForms } from './json.js'
 import { lexical } from './lexical.js'
+import { emulateReturning } from './returning/compile-steps.js'
 
 const CAST_TYPES: Partial<Record<ColumnType['kind'], string>> = {
   smallint: 'SIGNED',
@@ -271,7 +272,6 @@ const SHARED: readonly Feature[] = [
   'onDuplicateKey',
   'recursiveKeyword',
   'replace',
-  'returningBySteps',
   'rowLocks',
   'setOperationsAll',
   'singleRowScalars',
@@ -285,6 +285,7 @@ export const mysql: Dialect = {
   name: 'mysql',
   family: 'mysql',
   lexical,
+  emulateReturning,
   indexing,
   transactionalSchema: false,
   can: features(...SHARED, 'correlatedSources', 'ctesOnChanges', 'lateral', 'lockOf'),

@@ -1,5 +1,6 @@
 import { dialectFor } from '../../../builder/dialects/index.js'
-import type { Statement, TriggerCheck } from '../../../builder/tree/statement.js'
+import type { Statement } from '../../../builder/tree/statement.js'
+import type { StepStatement, TriggerCheck } from '../dialect/returning/steps.js'
 import type { RowReader } from '../../../codecs/rows/row-shape.js'
 import type { DbError } from '../../../errors.js'
 import { endOfTurn, ignore, settlesWithin, sleep } from '../../../timing.js'
@@ -26,7 +27,8 @@ import { leavesTransactionSound, Pipeline } from './statements/pipeline.js'
 import { gtidReplication } from './replication.js'
 import { withRowCount } from './statements/row-count.js'
 import { traitsOf } from './statements/traits.js'
-import { triggerMayChange } from './statements/triggers.js'
+import { runSteps } from './returning/run-steps.js'
+import { triggerMayChange } from './returning/triggers.js'
 import { warnOfWrongJoins } from './statements/older-mysql.js'
 import { Runner } from './statements/runner.js'
 import { isGaleraReady, isOn, type Facts } from './protocol/session.js'
@@ -55,6 +57,7 @@ export class MysqlConnection implements Connection {
   readonly server: ServerInfo
   readonly replication: Replication
   readonly runPipeline?: NonNullable<Connection['runPipeline']>
+  readonly runSteps = runSteps
   readonly #session: OpenSession
   readonly #channel: Channel
   readonly #runner: Runner
@@ -110,7 +113,7 @@ export class MysqlConnection implements Connection {
   }
 
   run(request: Request): Promise<Result> {
-    const { triggerCheck } = request.statement
+    const { triggerCheck }: StepStatement = request.statement
     if (triggerCheck && this.#runner.transaction.mode?.isolation === 'serializable') {
       return this.#runIfTriggered(request, triggerCheck)
     }

@@ -1,13 +1,19 @@
-import { NONE } from '../nodes/constructors.js'
-import { cast } from '../nodes/operations.js'
-import { numberClass } from '../nodes/value-types.js'
-import type { ChangeNode, ColumnNode, Expression, Projection, SelectNode } from '../tree/node.js'
-import { primaryKeyOf } from '../nodes/declared-keys.js'
-import { flatProjection, selectOf } from '../nodes/projection.js'
-import { checkChange, deletesAsJoin, joinsAsExists } from '../render/change.js'
-import { allOf, byPrimaryKey, claimOf } from '../render/target.js'
-import type { Writer } from '../render/writer.js'
-import type { ChangeSteps } from '../tree/statement.js'
+import { NONE } from '../../../../builder/nodes/constructors.js'
+import { cast } from '../../../../builder/nodes/operations.js'
+import { numberClass } from '../../../../builder/nodes/value-types.js'
+import type {
+  ChangeNode,
+  ColumnNode,
+  Expression,
+  Projection,
+  SelectNode,
+} from '../../../../builder/tree/node.js'
+import { primaryKeyOf } from '../../../../builder/nodes/declared-keys.js'
+import { flatProjection, selectOf } from '../../../../builder/nodes/projection.js'
+import { checkChange, deletesAsJoin, joinsAsExists } from '../../../../builder/render/change.js'
+import { allOf, byPrimaryKey, claimOf } from '../../../../builder/render/target.js'
+import type { Writer } from '../../../../builder/render/writer.js'
+import type { ChangeSteps } from './steps.js'
 import { exactly, extended, FOR_UPDATE, locksKey, type StepWriter } from './step-writer.js'
 
 // An update or a delete with RETURNING: lock the rows, change them by their keys, and read them.

@@ -1,4 +1,4 @@
-import type { TriggerCheck } from '../../../../builder/tree/statement.js'
+import type { TriggerCheck } from '../../dialect/returning/steps.js'
 import type { Channel } from '../protocol/channel.js'
 
 /** SQL for whether the account may see all of a table's triggers. A privilege from a role does not show. */

@@ -1,7 +1,7 @@
-import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import { compileOne, type Root } from '../statement/compile-one.js'
-import { bound, operation, syntax } from '../nodes/constructors.js'
-import { TYPES } from '../nodes/value-types.js'
+import { baseOf, type ColumnType } from '../../../../codecs/column-type.js'
+import { compileOne, type Root } from '../../../../builder/statement/compile-one.js'
+import { bound, operation, syntax } from '../../../../builder/nodes/constructors.js'
+import { TYPES } from '../../../../builder/nodes/value-types.js'
 import type {
   BoundNode,
   ColumnNode,
@@ -10,20 +10,13 @@ import type {
   Projection,
   SourceNode,
   TableOrigin,
-} from '../tree/node.js'
-import { flatProjection, selectOf } from '../nodes/projection.js'
-import { Renderer } from '../render/renderer.js'
-import { allOf } from '../render/target.js'
-import { writePlaceholder } from '../render/terms.js'
-import type {
-  KeyedStep,
-  Lookup,
-  Slot,
-  Statement,
-  Step,
-  StepInput,
-  TriggerCheck,
-} from '../tree/statement.js'
+} from '../../../../builder/tree/node.js'
+import { flatProjection, selectOf } from '../../../../builder/nodes/projection.js'
+import { Renderer } from '../../../../builder/render/renderer.js'
+import { allOf } from '../../../../builder/render/target.js'
+import { writePlaceholder } from '../../../../builder/render/terms.js'
+import type { Slot, Statement } from '../../../../builder/tree/statement.js'
+import type { KeyedStep, Lookup, Step, StepInput, TriggerCheck } from './steps.js'
 
 // No name or literal holds a NUL, so these marks can be told from the user's placeholders and text.
 const INPUT = '\0input '

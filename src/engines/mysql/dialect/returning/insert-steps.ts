@@ -1,8 +1,8 @@
-import { baseOf, type ColumnType } from '../../codecs/column-type.js'
-import { NONE, operation, syntax } from '../nodes/constructors.js'
-import { sameExpression } from '../nodes/same-expression.js'
-import { TYPES } from '../nodes/value-types.js'
-import { COLLIDED } from '../tree/markers.js'
+import { baseOf, type ColumnType } from '../../../../codecs/column-type.js'
+import { NONE, operation, syntax } from '../../../../builder/nodes/constructors.js'
+import { sameExpression } from '../../../../builder/nodes/same-expression.js'
+import { TYPES } from '../../../../builder/nodes/value-types.js'
+import { COLLIDED } from '../../../../builder/tree/markers.js'
 import type {
   ColumnNode,
   Conflict,
@@ -10,12 +10,17 @@ import type {
   InsertNode,
   Projection,
   SelectNode,
-} from '../tree/node.js'
-import { areColumns, uniqueKeysOf } from '../nodes/declared-keys.js'
-import { flatProjection, selectOf, selectOver, withNodes } from '../nodes/projection.js'
-import { conflictIndex } from '../render/conflict-index.js'
-import { allOf } from '../render/target.js'
-import type { InsertStep, InsertSteps, KeyedStep, Lookup, StepInput } from '../tree/statement.js'
+} from '../../../../builder/tree/node.js'
+import { areColumns, uniqueKeysOf } from '../../../../builder/nodes/declared-keys.js'
+import {
+  flatProjection,
+  selectOf,
+  selectOver,
+  withNodes,
+} from '../../../../builder/nodes/projection.js'
+import { conflictIndex } from '../../../../builder/render/conflict-index.js'
+import { allOf } from '../../../../builder/render/target.js'
+import type { InsertStep, InsertSteps, KeyedStep, Lookup, StepInput } from './steps.js'
 import { exactly, exactType, FOR_UPDATE, type StepWriter } from './step-writer.js'
 
 // An insert with RETURNING: write the rows, and read them by a key that the insert gave or that the

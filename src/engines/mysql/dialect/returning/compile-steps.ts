@@ -1,15 +1,21 @@
-import type { Root } from '../statement/compile-one.js'
-import { NONE, syntax } from '../nodes/constructors.js'
-import { TYPES } from '../nodes/value-types.js'
-import { SKIPPED } from '../tree/markers.js'
-import type { ChangeNode, InsertNode, Projection, TableOrigin } from '../tree/node.js'
-import { deletesAsJoin } from '../render/change.js'
-import { maySkipRows } from '../render/insert.js'
-import type { Renderer } from '../render/renderer.js'
-import { isSameTable } from '../render/source.js'
-import { claimOf } from '../render/target.js'
-import type { StatementPool } from '../statement/statement-pool.js'
-import type { Statement, Steps } from '../tree/statement.js'
+import type { Root } from '../../../../builder/statement/compile-one.js'
+import { NONE, syntax } from '../../../../builder/nodes/constructors.js'
+import { TYPES } from '../../../../builder/nodes/value-types.js'
+import { SKIPPED } from '../../../../builder/tree/markers.js'
+import type {
+  ChangeNode,
+  InsertNode,
+  Projection,
+  TableOrigin,
+} from '../../../../builder/tree/node.js'
+import { deletesAsJoin } from '../../../../builder/render/change.js'
+import { maySkipRows } from '../../../../builder/render/insert.js'
+import type { Renderer } from '../../../../builder/render/renderer.js'
+import { isSameTable } from '../../../../builder/render/source.js'
+import { claimOf } from '../../../../builder/render/target.js'
+import type { StatementPool } from '../../../../builder/statement/statement-pool.js'
+import type { Statement } from '../../../../builder/tree/statement.js'
+import type { Steps } from './steps.js'
 import { changeSteps } from './change-steps.js'
 import { insertSteps } from './insert-steps.js'
 import { extended, StepWriter } from './step-writer.js'
@@ -20,9 +26,8 @@ type Returning = (InsertNode | ChangeNode) & { readonly returning: Projection }
 const wirings = new WeakMap<Statement, string>()
 
 /** Whether a change has a RETURNING that the engine lacks, and that several statements can stand in for. */
-export function needsSteps(w: Renderer, node: Root): node is Returning {
+function needsSteps(w: Renderer, node: Root): node is Returning {
   if (node.kind === 'select' || node.kind === 'raw' || !node.returning) return false
-  if (!w.can('returningBySteps')) return false
   if (node.kind === 'insert') {
     return !w.can('returningInsert') || (node.conflict !== undefined && maySkipRows(node.conflict))
   }
@@ -58,8 +63,13 @@ function stepsOf(writer: StepWriter, node: Returning): Steps {
     : changeSteps(writer, node, returning)
 }
 
-/** The statement whose steps stand in for a change with RETURNING. Its values are then in `w`. */
-export function compileSteps(w: Renderer, node: Returning, pool: StatementPool): Statement {
+/** See `Dialect.emulateReturning`. */
+export function emulateReturning(
+  w: Renderer,
+  node: Root,
+  pool: StatementPool,
+): Statement | undefined {
+  if (!needsSteps(w, node)) return undefined
   const { returning } = node
   const writer = new StepWriter(w)
   const steps = stepsOf(writer, node)

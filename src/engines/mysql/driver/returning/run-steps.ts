@@ -6,9 +6,9 @@ import type {
   KeyedStep,
   SkippingSteps,
   Steps,
-} from '../../builder/tree/statement.js'
-import type { Request, Result } from '../../engines/driver.js'
-import { inParts, keyText, StepRun, type Found, type Key, type Send } from './returning-run.js'
+} from '../../dialect/returning/steps.js'
+import type { Request, Result } from '../../../driver.js'
+import { inParts, keyText, StepRun, type Found, type Key, type Send } from './step-run.js'
 
 // RETURNING for an engine that lacks it. Every row is found by a key that the engine itself gave or
 // confirmed, and each step's count is checked, so a doubt is an error and never a wrong row.

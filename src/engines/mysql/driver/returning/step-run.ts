@@ -1,8 +1,9 @@
-import type { KeyedStep, Lookup, Statement, Step, StepInput } from '../../builder/tree/statement.js'
-import type { RowReader } from '../../codecs/rows/row-shape.js'
-import { formatTimestamp } from '../../codecs/timestamp.js'
-import type { MaybePromise, Request, Result, ResultColumn } from '../../engines/driver.js'
-import { DbError } from '../../errors.js'
+import type { Statement } from '../../../../builder/tree/statement.js'
+import type { KeyedStep, Lookup, Step, StepInput } from '../../dialect/returning/steps.js'
+import type { RowReader } from '../../../../codecs/rows/row-shape.js'
+import { formatTimestamp } from '../../../../codecs/timestamp.js'
+import type { MaybePromise, Request, Result, ResultColumn } from '../../../driver.js'
+import { DbError } from '../../../../errors.js'
 
 /** Runs one statement, in the transaction that all the steps share. */
 export type Send = (step: Request) => MaybePromise<Result>
