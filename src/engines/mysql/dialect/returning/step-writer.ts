@@ -16,7 +16,7 @@ import { Renderer } from '../../../../builder/render/renderer.js'
 import { allOf } from '../../../../builder/render/target.js'
 import { writePlaceholder } from '../../../../builder/render/terms.js'
 import type { Slot, Statement } from '../../../../builder/tree/statement.js'
-import type { KeyedStep, Lookup, Step, StepInput, TriggerCheck } from './steps.js'
+import type { KeyedStep, Lookup, Step, StepInput, StepStatement, TriggerCheck } from './steps.js'
 
 // No name or literal holds a NUL, so these marks can be told from the user's placeholders and text.
 const INPUT = '\0input '
@@ -196,7 +196,7 @@ export class StepWriter {
 
 /** Makes the statement for any number of keys from that for one. It holds no tree, and so no value. */
 function repeating(
-  one: Statement,
+  one: StepStatement,
   parts: Record<'head' | 'test' | 'separator' | 'tail', string> & Record<'start' | 'end', number>,
 ): KeyedStep['statementFor'] {
   const { head, test, separator, tail, start, end } = parts
