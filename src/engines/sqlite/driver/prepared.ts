@@ -65,6 +65,11 @@ export function setEncoder(statement: Statement): EncodeSet {
   return encodeSet
 }
 
+/** Whether an insert into this table sets the last rowid. */
+export function hasRowid(db: NativeDatabase, table: string): boolean {
+  return queryValue(db, 'select max(wr) from pragma_table_list(?)', table) === 0n
+}
+
 /** Inside a transaction SQLite ignores this pragma, and a DROP would then delete child rows. */
 function refuseIgnoredPragma(db: NativeDatabase, text: StatementText, sql: string): void {
   const wanted = text.setsForeignKeys
@@ -222,7 +227,6 @@ export class Prepared {
   #reportsKey(): boolean {
     const table = this.text.insertsInto
     if (table === undefined) return false
-    return (this.#makesRowid ??=
-      queryValue(this.#db, 'select max(wr) from pragma_table_list(?)', table) === 0n)
+    return (this.#makesRowid ??= hasRowid(this.#db, table))
   }
 }

@@ -1,12 +1,14 @@
 import { dialectFor } from '../../../builder/dialects/index.js'
 import type { Statement } from '../../../builder/tree/statement.js'
+import { presentInt64 } from '../../../codecs/rows/read-value.js'
 import type { RowReader } from '../../../codecs/rows/row-shape.js'
 import type { StoredValue } from '../codecs/sql-function.js'
 import type { DriverSettings, Result } from '../../driver.js'
 import { StatementCache } from '../../shared/statement-cache.js'
 import { translate } from './errors.js'
 import { type NativeDatabase, type NativeStatement, query } from './native.js'
-import { changesRows, isQuery, Prepared } from './prepared.js'
+import { readStatementText } from './statement-text.js'
+import { changesRows, hasRowid, isQuery, Prepared } from './prepared.js'
 import { Recheck } from './recheck.js'
 import type { SharedDatabase } from './shared-database.js'
 import { TimestampForms } from './timestamp-forms.js'
@@ -31,6 +33,8 @@ export class Statements {
   #files: readonly FileVersion[] = []
   readonly #recheck = new Recheck()
   #schemaUncommitted = false
+  /** The table of a script's last insert. */
+  #lastTable: { readonly name: string; readonly hasRowid: boolean } | undefined
 
   constructor(db: NativeDatabase, shared: SharedDatabase, settings: DriverSettings) {
     this.#db = db
@@ -47,6 +51,8 @@ export class Statements {
   /** Runs one statement at once. */
   run(statement: Statement, values: StoredValue[], reader: RowReader): Result {
     if (isQuery(statement)) return this.#query(statement, values, reader)
+    const inserted = statement.verbatim && this.#insertOnce(statement)
+    if (inserted) return inserted
     const result = finish(this.current(statement), statement, values, reader)
     const { operation } = statement
     if (!changesRows(statement) && operation !== 'PRAGMA' && operation !== 'EXPLAIN') {
@@ -98,6 +104,33 @@ export class Statements {
     this.schemaChanged()
   }
 
+  /**
+   * Runs a script's plain insert without keeping it prepared. Neither library frees a prepared
+   * statement before it is collected, and a dump has millions. `undefined` for any other statement.
+   */
+  #insertOnce(statement: Statement): Result | undefined {
+    const { sql, operation } = statement
+    if (operation !== 'INSERT' || /returning/i.test(sql)) return undefined
+    const { valueCount, insertsInto: table } = readStatementText(sql)
+    if (valueCount > 0) return undefined
+    const counts = this.prepare('select changes(), last_insert_rowid()')
+    this.#timestamps.noteChange(statement)
+    try {
+      this.#db.exec(sql)
+    } catch (thrown) {
+      throw translate(thrown, sql)
+    }
+    const [changes, rowid] = counts.all([])[0] as [bigint, bigint]
+    const result = { rows: [], rowCount: Number(changes), columns: [] }
+    if (changes !== 1n || table === undefined) return result
+    if (this.#lastTable?.name !== table) {
+      this.#lastTable = { name: table, hasRowid: hasRowid(this.#db, table) }
+    }
+    if (!this.#lastTable.hasRowid) return result
+    const insertId = presentInt64(rowid, this.#settings.int64 === 'bigint' ? 'bigint' : 'auto')
+    return { ...result, insertId: insertId as number | bigint }
+  }
+
   // Checking afterwards leaves no gap for a change to slip into, and a query can run twice.
   #query(statement: Statement, values: StoredValue[], reader: RowReader): Result {
     for (;;) {
@@ -127,6 +160,7 @@ export class Statements {
 
   #reload(sql: string): void {
     this.#cache.clear()
+    this.#lastTable = undefined
     this.#timestamps.forget()
     try {
       const files = query(this.#db, 'pragma database_list').filter(([, , file]) => file)
