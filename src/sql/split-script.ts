@@ -3,8 +3,6 @@ import type { LexicalRules } from './rules.js'
 import { StatementEnd } from './statement-end.js'
 import { tokenize, type Token } from './tokens.js'
 
-export { verbatim } from '../builder/compile/verbatim.js'
-
 /** One statement of a script. */
 export interface ScriptStatement {
   /** As written, without its delimiter and the comments around it. */
