@@ -47,7 +47,7 @@ const NO_TYPE_CYCLES = ['txn/', 'pool/']
 
 /** The one folder that may import each of these packages. */
 const PACKAGE_HOMES = [
-  [/^(pg($|[-/])|pgpass$|@electric-sql\/)/, 'engines/postgres/'],
+  [/^(pg($|[-/])|pgpass$|libpg-query$|@electric-sql\/)/, 'engines/postgres/'],
   [/^mysql2($|\/)/, 'engines/mysql/'],
   [/^(better-sqlite3|node:sqlite)$/, 'engines/sqlite/'],
   [/^generic-pool$/, 'pool/'],

@@ -42,12 +42,15 @@ export function importsOf(source) {
 
 /**
  * The strings that are an engine's name, and the identifiers that hold one, such as `isMysql`.
- * Comments and messages may speak of engines, since no code can branch on them.
+ * Comments, messages and types may speak of engines, since no code can branch on them.
  */
 export function namesOfEngines(source) {
   const names = new Set()
+  const inTypes = new Set()
   walk(source, (node) => {
-    if (ts.isStringLiteralLike(node) && ENGINE.test(node.text)) names.add(`'${node.text}'`)
+    if (ts.isLiteralTypeNode(node)) inTypes.add(node.literal)
+    const isName = ts.isStringLiteralLike(node) && ENGINE.test(node.text)
+    if (isName && !inTypes.has(node)) names.add(`'${node.text}'`)
     if (!ts.isMemberName(node)) return
     const words = node.text
       .replace(/MySQL|MySql|SQLite/g, '_$&_')
