@@ -20,6 +20,8 @@ export interface Runtime {
 export interface RouteHints {
   /** It plainly writes nothing. */
   readonly onlyReads?: boolean
+  /** Another library's code cuts its async stack, so that cannot show who awaits it. */
+  readonly hidesCaller?: boolean
   /** Whether it may go to another replica when one has failed. By default it may. */
   readonly canRepeat?: () => boolean
 }
@@ -54,7 +56,7 @@ export function routerTo(
     route(use, hints) {
       const found = locate()
       if (found === own) return useTarget(own, use, hints)
-      const isWatched = own !== undefined && !hints?.onlyReads
+      const isWatched = own !== undefined && !hints?.onlyReads && !hints?.hidesCaller
       const go = (target: Target): ReturnType<typeof use> =>
         isWatched && target.scope
           ? joinWrite(target.scope, ownDepth, (scope) => useTarget(scope, use, hints))
