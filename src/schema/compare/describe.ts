@@ -1,3 +1,4 @@
+import { constraintsOf } from '../model/parts.js'
 import type { Declarations, PlacedObject } from './declarations.js'
 import type { ColumnType } from '../../codecs/column-type.js'
 import { schemaToolsFor } from '../../engines/schema-tools.js'
@@ -15,17 +16,16 @@ import { modelOf, type TableModel } from '../model/table-model.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 import { viewSql } from '../operations/views.js'
 import { nameKey } from '../model/description.js'
-import type { DefinedObject, ObjectName, StorageParameters } from '../model/description.js'
+import type {
+  DefinedObject,
+  IndexDescription,
+  ObjectName,
+  StorageParameters,
+} from '../model/description.js'
 import { groupBy } from '../inspect/group-by.js'
 import type { Engine } from '../../engines/driver.js'
 import { DbError } from '../../errors.js'
-import type {
-  Declared,
-  DeclaredColumn,
-  DeclaredIndex,
-  DeclaredTable,
-  DeclaredType,
-} from './differences.js'
+import type { Declared, DeclaredColumn, DeclaredTable, DeclaredType } from './differences.js'
 
 /** Writes the SQL of declarations for one engine, and gives names as its catalogue will. */
 class Describer {
@@ -74,10 +74,8 @@ class Describer {
       type: parts.type,
       typeCheck,
       notNull: parts.notNull,
-      default:
-        fallback && (script.engine.bareDefault?.(fallback, parts.type, model.table) ?? fallback),
-      identity:
-        spec.identity && !model.table.partitionOf ? (spec.numbering ?? 'by default') : undefined,
+      default: fallback && (script.engine.bareDefault?.(fallback, parts.type, model) ?? fallback),
+      identity: spec.identity && !model.partitionOf ? (spec.numbering ?? 'by default') : undefined,
       sequence: spec.sequence && this.located(spec.sequence),
       filledByDatabase: spec.filledByDatabase,
       generated: parts.generated && {
@@ -91,23 +89,8 @@ class Describer {
     return { ...(this.#rules.columnAsStored?.(column, model) ?? column), checks: parts.checks }
   }
 
-  indexes(model: TableModel): DeclaredIndex[] {
-    const includes = this.script.engine.can.has('includedColumns')
-    const uniques = model.uniques.map(
-      ({ name, columns, include, deferred, deferrable, nullsNotDistinct }) => ({
-        source: undefined,
-        anyName: name === undefined,
-        name: this.optionalName(name),
-        unique: true,
-        constraint: true,
-        keys: this.names(columns).map((column) => ({ column, descending: false })),
-        include: includes ? this.names(include) : [],
-        deferred,
-        deferrable: deferrable || deferred,
-        nullsNotDistinct,
-      }),
-    )
-    const indexes = model.indexes.flatMap((source): DeclaredIndex[] => {
+  indexes(model: TableModel): IndexDescription[] {
+    return model.indexes.flatMap((source): IndexDescription[] => {
       const { omitted, ...parts } = indexParts(this.script, model, source)
       const index = {
         ...parts,
@@ -125,10 +108,10 @@ class Describer {
       }
       return omitted ? [] : [index]
     })
-    return [...uniques, ...indexes]
   }
 
-  settings({ table, systemVersioned, periods }: TableModel): Partial<DeclaredTable> {
+  settings(table: TableModel): Partial<DeclaredTable> {
+    const { systemVersioned, periods } = table
     const { script } = this
     const { comment, collation, engine, strict, withoutRowid, unlogged, rowSecurity } = table
     if (rowSecurity) script.rowSecurity()
@@ -163,7 +146,12 @@ class Describer {
         ? { source, name: this.name(source.name), type: '', notNull: false, checks: [] }
         : this.column(source, model),
     )
-    const key = model.primaryKeyOptions
+    const { primaryKey, indexes, checks, exclusions, foreignKeys } = constraintsOf(
+      model,
+      (expression) => script.expression(expression),
+      (name) => this.name(name),
+    )
+    const included = script.engine.can.has('includedColumns') ? {} : { include: [] }
     return this.#rules.tableAsStored({
       ...this.located(spec),
       ...this.settings(model),
@@ -171,42 +159,16 @@ class Describer {
       kind: isView ? (spec.materialized ? 'materialized view' : 'view') : 'table',
       select: isView ? viewSql(script, spec) : undefined,
       columns,
-      primaryKey:
-        model.primaryKey.length === 0
-          ? undefined
-          : {
-              name: this.optionalName(key?.name),
-              columns: this.names(model.primaryKey),
-              include: script.engine.can.has('includedColumns') ? this.names(key?.include) : [],
-              deferred: key?.deferred,
-              deferrable: key?.deferrable || key?.deferred,
-            },
-      indexes: this.indexes(model),
+      primaryKey: primaryKey && { ...primaryKey, ...included },
+      indexes: [...indexes.map((key) => ({ ...key, ...included })), ...this.indexes(model)],
       checks: [
         ...columns
           .filter(({ checks }) => checks.length > 0)
           .map(({ name, checks }) => ({ column: name, expression: `(${checks.join(') AND (')})` })),
-        ...model.checks.map(({ name, check }) => ({
-          name: this.optionalName(name),
-          expression: script.expression(check),
-        })),
+        ...checks,
       ],
-      exclusions: model.exclusions.map(({ name, exclude }) => ({
-        name: this.optionalName(name),
-        definition: script.expression(exclude),
-      })),
-      foreignKeys: model.foreignKeys.map((source) => ({
-        source,
-        name: this.optionalName(source.name),
-        columns: this.names(source.columns),
-        target: this.located(source.target),
-        targetColumns: this.names(source.targetColumns),
-        onDelete: source.onDelete ?? 'no action',
-        onUpdate: source.onUpdate ?? 'no action',
-        deferred: source.deferred,
-        deferrable: source.deferred || source.deferrable,
-        matchFull: source.matchFull,
-      })),
+      exclusions,
+      foreignKeys: foreignKeys.map((key) => ({ ...key, target: this.located(key.target) })),
     })
   }
 

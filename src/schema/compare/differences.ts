@@ -1,5 +1,5 @@
 import type { ColumnType } from '../../codecs/column-type.js'
-import type { ForeignKey, Index, TableModel } from '../model/table-model.js'
+import type { TableModel } from '../model/table-model.js'
 import type { TableColumn } from '../../builder/tree/table-spec.js'
 import type {
   Catalog,
@@ -22,24 +22,13 @@ export interface DeclaredColumn extends ColumnDescription {
   readonly source: TableColumn
 }
 
-/** An index, with its declaration. A unique constraint has none: its columns say it all. */
-export interface DeclaredIndex extends IndexDescription {
-  readonly source: Index | undefined
-  /** The name is derived, so an equal index of any name will do. */
-  readonly anyName: boolean
-}
-
-/** A foreign key, with its declaration. */
-export interface DeclaredForeignKey extends ForeignKeyDescription {
-  readonly source: ForeignKey
-}
+/** An index as this engine would create it. */
+export type DeclaredIndex = IndexDescription
 
 /** A table as this engine would create it, with its declaration. */
 export interface DeclaredTable extends TableDescription {
   readonly source: TableModel
   readonly columns: readonly DeclaredColumn[]
-  readonly indexes: readonly DeclaredIndex[]
-  readonly foreignKeys: readonly DeclaredForeignKey[]
 }
 
 /** A named type, with its declaration. */
@@ -87,7 +76,7 @@ export type PartDifference = { readonly table: TablePair } & (
       PrimaryKeyDescription,
       ConstraintAspect
     >)
-  | ({ readonly object: 'index' } & Mismatch<DeclaredIndex, IndexDescription, ConstraintAspect>)
+  | ({ readonly object: 'index' } & Mismatch<IndexDescription, IndexDescription, ConstraintAspect>)
   | ({ readonly object: 'check' } & Mismatch<CheckDescription, CheckDescription, ConstraintAspect>)
   | ({ readonly object: 'exclusion' } & Mismatch<
       ExclusionDescription,
@@ -95,7 +84,7 @@ export type PartDifference = { readonly table: TablePair } & (
       ConstraintAspect
     >)
   | ({ readonly object: 'foreign key' } & Mismatch<
-      DeclaredForeignKey,
+      ForeignKeyDescription,
       ForeignKeyDescription,
       ConstraintAspect
     >)

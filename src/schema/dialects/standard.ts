@@ -47,8 +47,8 @@ export function withoutPrefixes(script: Script, parts: IndexParts, { where }: In
   }
 }
 
-/** An index without the details that only PostgreSQL has, none of which changes a result. */
-export function withoutPostgresDetails(
+/** An index without the options that only make it faster, for an engine that lacks them. */
+export function withoutTuning(
   script: Script,
   parts: IndexParts,
   methods: readonly string[],

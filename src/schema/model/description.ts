@@ -1,3 +1,4 @@
+import type { Index } from './table-model.js'
 import type { ReferenceAction } from '../../builder/columns/column-definition.js'
 import type { Engine } from '../../engines/driver.js'
 import type { ObjectDefinition } from './objects.js'
@@ -107,6 +108,10 @@ export interface IndexDescription extends ConstraintDescription {
   readonly nullsNotDistinct?: boolean | undefined
   /** PostgreSQL: a concurrent build failed, so it is neither used nor complete. */
   readonly invalid?: boolean | undefined
+  /** Of a declared index that is no constraint: its declaration. */
+  readonly source?: Index | undefined
+  /** Its name was derived, so an equal index of any name will do. */
+  readonly anyName?: boolean | undefined
   readonly with?: StorageParameters | undefined
 }
 
@@ -130,6 +135,14 @@ export interface ForeignKeyDescription extends ConstraintDescription {
   readonly onUpdate: ReferenceAction
   readonly matchFull?: boolean | undefined
 }
+
+/** A key, an index or a constraint of a table. */
+export type Part =
+  | { readonly object: 'primary key'; readonly item: PrimaryKeyDescription }
+  | { readonly object: 'index'; readonly item: IndexDescription }
+  | { readonly object: 'check'; readonly item: CheckDescription }
+  | { readonly object: 'exclusion'; readonly item: ExclusionDescription }
+  | { readonly object: 'foreign key'; readonly item: ForeignKeyDescription }
 
 /** What a table has once, besides its columns and constraints. */
 export interface TableSettings {

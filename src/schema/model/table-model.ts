@@ -39,8 +39,8 @@ export interface UniqueKey extends Omit<KeyOptions, 'include'> {
   readonly nullsNotDistinct?: boolean
 }
 
-/** A table with its constraints gathered by kind, wherever each was declared. */
-export interface TableModel {
+/** A declared table, with its constraints resolved and gathered by kind. It is for no one engine. */
+export interface TableModel extends TableSpec {
   readonly table: TableSpec
   /** In the key's order. */
   primaryKey: readonly TableColumn[]
@@ -167,50 +167,49 @@ export function indexOf(table: TableSpec, parts: unknown, options: IndexOptions)
   return { ...options, include, parts: parts.map((part) => indexPart(table, part, options)) }
 }
 
-function setPrimaryKey(model: TableModel, list: unknown, options: KeyOptions): void {
-  const { table, primaryKey: marked } = model
+function setPrimaryKey(table: TableModel, list: unknown, options: KeyOptions): void {
+  const marked = table.primaryKey
   checkOptions('A primary key', options, KEY_OPTIONS)
-  if (model.primaryKeyOptions) throw badTable(table, 'it can have only one primary key')
+  if (table.primaryKeyOptions) throw badTable(table, 'it can have only one primary key')
   const columns = columnsOf(table, table, list)
   const isListed = (column: TableColumn): boolean =>
     columns.some(({ name }) => name === column.name)
   if (marked.length > 0 && (marked.length !== columns.length || !marked.every(isListed))) {
     throw badTable(table, 'its primaryKey constraint must list the columns that have primaryKey()')
   }
-  model.primaryKey = columns
-  model.primaryKeyOptions = { ...options, include: included(table, options.include) }
+  table.primaryKey = columns
+  table.primaryKeyOptions = { ...options, include: included(table, options.include) }
 }
 
-/** Checks one entry of `constraints`, and adds it to `model`. */
-export function addConstraint(model: TableModel, entry: TableConstraint): void {
-  const { table } = model
+/** Checks one entry of `constraints`, and adds it to `table`. */
+export function addConstraint(table: TableModel, entry: TableConstraint): void {
   if ('index' in entry) {
     const { index, ...options } = entry
-    model.indexes.push(indexOf(table, index, options))
+    table.indexes.push(indexOf(table, index, options))
   } else if ('foreignKey' in entry) {
     const { foreignKey: columns, references, ...options } = entry
     const own = columnsOf(table, table, columns)
-    model.foreignKeys.push(foreignKey(table, own, resolve(references), options))
+    table.foreignKeys.push(foreignKey(table, own, resolve(references), options))
   } else if ('unique' in entry) {
     const { unique, ...options } = entry
     checkOptions('A unique constraint', options, [...KEY_OPTIONS, 'nullsNotDistinct'])
     const columns = columnsOf(table, table, unique)
-    model.uniques.push({ ...options, columns, include: included(table, options.include) })
+    table.uniques.push({ ...options, columns, include: included(table, options.include) })
   } else if ('primaryKey' in entry) {
     const { primaryKey, ...options } = entry
-    setPrimaryKey(model, primaryKey, options)
+    setPrimaryKey(table, primaryKey, options)
   } else if ('exclude' in entry) {
-    model.exclusions.push(checkOptions('An exclusion constraint', entry, ['exclude', 'name']))
+    table.exclusions.push(checkOptions('An exclusion constraint', entry, ['exclude', 'name']))
   } else if ('check' in entry) {
     checkOptions('A check constraint', entry, ['check', 'name'])
-    model.checks.push(entry)
+    table.checks.push(entry)
   } else if ('period' in entry) {
     checkOptions('A period', entry, ['period', 'from', 'to'])
     const columns = columnsOf(table, table, [entry.from, entry.to])
-    model.periods.push({ name: entry.period, columns })
+    table.periods.push({ name: entry.period, columns })
   } else if ('systemVersioned' in entry) {
     checkOptions('System versioning', entry, ['systemVersioned'])
-    model.systemVersioned = entry.systemVersioned
+    table.systemVersioned = entry.systemVersioned
   } else {
     const kinds = 'primaryKey, unique, check, foreignKey, exclude, index, period or systemVersioned'
     throw badTable(table, `a constraint is an object with one of the keys ${kinds}`)
@@ -220,6 +219,7 @@ export function addConstraint(model: TableModel, entry: TableConstraint): void {
 /** A model of `table` with no constraints. */
 export function emptyModel(table: TableSpec): TableModel {
   return {
+    ...table,
     table,
     primaryKey: [],
     uniques: [],

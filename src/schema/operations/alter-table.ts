@@ -1,5 +1,6 @@
+import { describeForeignKey } from '../model/parts.js'
 import { DbError } from '../../errors.js'
-import { constraintClauses, constraintName, foreignKeyClause, referencesClause } from './clauses.js'
+import { constraintClauses, constraintClause, constraintName, referencesClause } from './clauses.js'
 import { columnClause } from './column-clause.js'
 import { createMissingTypes } from './column-types.js'
 import { writeColumnComment } from './comments.js'
@@ -30,11 +31,12 @@ export function writeAddColumn(script: Script, table: TableSpec, column: TableCo
   }
   createMissingTypes(script, [column])
   const model = modelOf(table)
-  const key = ownForeignKey(table, column)
+  const own = ownForeignKey(table, column)
+  const key = own && describeForeignKey(own)
   let sql = `${script.alterTable(table)} ADD COLUMN ${columnClause(script, column, model)}`
   if (can.has('addConstraints')) {
     if (spec.unique) sql += `, ADD UNIQUE ${script.names([column])}`
-    if (key) sql += `, ADD ${foreignKeyClause(script, table, key)}`
+    if (key) sql += `, ADD ${constraintClause(script, table, { object: 'foreign key', item: key })}`
     script.add(sql)
     if (spec.comment && !script.engine.inlineComment) writeColumnComment(script, model, column)
     return
@@ -63,7 +65,7 @@ export function writeAddConstraints(script: Script, model: TableModel): void {
     throw script.needsRebuild('adding a constraint')
   }
   for (const clause of constraintClauses(script, model)) {
-    writeAddConstraint(script, model.table, clause)
+    writeAddConstraint(script, model, clause)
   }
   for (const index of model.indexes) writeIndex(script, model, index, false)
 }

@@ -1,16 +1,28 @@
-import type { ReferenceAction } from '../../builder/columns/column-definition.js'
+import type { ReferenceAction } from '../../builder/tree/column-spec.js'
+import type {
+  CheckDescription,
+  ConstraintDescription,
+  ForeignKeyDescription,
+  Part,
+} from '../model/description.js'
+import { constraintsOf, partsOf } from '../model/parts.js'
+import type { TableModel } from '../model/table-model.js'
 import type { QualifiedName, Script } from './script.js'
-import type { ForeignKey, TableModel, UniqueKey } from '../model/table-model.js'
-import type { TableSpec } from '../../builder/tree/table-spec.js'
+
+// Every constraint is written here, from its description, whether `ddl` or `generate` asks for it.
 
 /** `CONSTRAINT name `, or nothing. The engine then picks a name that is free, even after a rename. */
 export function constraintName(script: Script, name: string | undefined): string {
   return name === undefined ? '' : `CONSTRAINT ${script.name(name)} `
 }
 
-function timing({ deferred, deferrable }: Pick<UniqueKey, 'deferred' | 'deferrable'>): string {
+function timing({ deferred, deferrable }: ConstraintDescription): string {
   if (deferred) return ' DEFERRABLE INITIALLY DEFERRED'
   return deferrable ? ' DEFERRABLE' : ''
+}
+
+function list(script: Script, names: readonly string[]): string {
+  return script.names(names.map((name) => ({ name })))
 }
 
 /** Refuses `nullsNotDistinct` where the engine lacks it. */
@@ -20,7 +32,12 @@ export function checkNullsNotDistinct(script: Script, wanted: boolean | undefine
   }
 }
 
-function keyClause(script: Script, kind: string, key: UniqueKey): string {
+function keyClause(
+  script: Script,
+  kind: string,
+  columns: readonly string[],
+  key: ConstraintDescription & { readonly include?: readonly string[] | undefined },
+): string {
   const { can } = script.engine
   if (timing(key) && !can.has('deferredUniques')) {
     throw script.unsupported(
@@ -28,57 +45,34 @@ function keyClause(script: Script, kind: string, key: UniqueKey): string {
       'order the changes so that no two rows clash',
     )
   }
-  checkNullsNotDistinct(script, key.nullsNotDistinct)
-  const nulls = key.nullsNotDistinct ? ' NULLS NOT DISTINCT' : ''
   const include =
-    key.include && can.has('includedColumns') ? ` INCLUDE ${script.names(key.include)}` : ''
-  const head = constraintName(script, key.name) + kind + nulls
-  return `${head} ${script.names(key.columns)}${include}${timing(key)}`
-}
-
-/** A table's primary key as a constraint of it. */
-export function primaryKeyClause(script: Script, model: TableModel): string {
-  return keyClause(script, 'PRIMARY KEY', { ...model.primaryKeyOptions, columns: model.primaryKey })
-}
-
-/** A unique constraint. */
-export function uniqueClause(script: Script, key: UniqueKey): string {
-  return keyClause(script, 'UNIQUE', key)
+    key.include?.length && can.has('includedColumns') ? ` INCLUDE ${list(script, key.include)}` : ''
+  return `${constraintName(script, key.name)}${kind} ${list(script, columns)}${include}${timing(key)}`
 }
 
 /** A check constraint. */
 export function checkClause(
   script: Script,
   table: QualifiedName,
-  { name, expression }: { readonly name?: string | undefined; readonly expression: string },
+  { name, expression }: CheckDescription,
 ): string {
   const own = name ?? script.engine.constraintName?.(table, [expression, 'check'])
   return `${constraintName(script, own)}CHECK (${expression})`
 }
 
-/** An exclusion constraint. */
-export function exclusionClause(
-  script: Script,
-  { name, exclude }: TableModel['exclusions'][number],
-): string {
-  if (!script.engine.can.has('exclusions')) {
-    throw script.unsupported(
-      'exclusion constraints',
-      'look for a clash in a serializable transaction',
-    )
-  }
-  return `${constraintName(script, name)}EXCLUDE ${script.expression(exclude)}`
-}
-
-function actionClause(script: Script, event: string, action: ReferenceAction | undefined): string {
+function actionClause(script: Script, event: string, action: ReferenceAction): string {
   if (action === 'set default' && !script.engine.can.has('setDefaultAction')) {
     throw script.unsupported(`ON ${event} SET DEFAULT`, "use 'set null' or 'cascade'")
   }
-  return action === undefined ? '' : ` ON ${event} ${action.toUpperCase()}`
+  return action === 'no action' ? '' : ` ON ${event} ${action.toUpperCase()}`
 }
 
 /** `REFERENCES` and all that follows it. */
-export function referencesClause(script: Script, table: TableSpec, key: ForeignKey): string {
+export function referencesClause(
+  script: Script,
+  table: QualifiedName,
+  key: ForeignKeyDescription,
+): string {
   const { can } = script.engine
   if (timing(key) && !can.has('deferredKeys')) {
     throw script.unsupported('deferred foreign keys', 'insert null first, then update it')
@@ -94,7 +88,7 @@ export function referencesClause(script: Script, table: TableSpec, key: ForeignK
     ? (script.engine.keyTarget?.(script, table, key.target) ?? script.qualified(key.target))
     : script.name(key.target.name)
   return (
-    `REFERENCES ${target} ${script.names(key.targetColumns)}` +
+    `REFERENCES ${target} ${list(script, key.targetColumns)}` +
     (key.matchFull ? ' MATCH FULL' : '') +
     actionClause(script, 'DELETE', key.onDelete) +
     actionClause(script, 'UPDATE', key.onUpdate) +
@@ -103,34 +97,60 @@ export function referencesClause(script: Script, table: TableSpec, key: ForeignK
 }
 
 /** What follows `FOREIGN KEY`. */
-export function foreignKeyBody(script: Script, table: TableSpec, key: ForeignKey): string {
-  return `${script.names(key.columns)} ${referencesClause(script, table, key)}`
-}
-
-/** A foreign key as a constraint of its table. */
-export function foreignKeyClause(script: Script, table: TableSpec, key: ForeignKey): string {
-  const parts = [...key.columns.map(({ name }) => name), key.target.name, 'fkey']
-  const name = key.name ?? script.engine.constraintName?.(table, parts)
-  return `${constraintName(script, name)}FOREIGN KEY ${foreignKeyBody(script, table, key)}`
-}
-
-/** A model's constraints as clauses, with `foreignKeys` in place of its own. */
-export function constraintClauses(
+export function foreignKeyBody(
   script: Script,
-  model: TableModel,
-  foreignKeys: readonly ForeignKey[] = model.foreignKeys,
-): string[] {
-  const needsKey = model.primaryKey.length > 0 && !script.engine.declaresKey?.(model)
-  const isCheckFirst = !needsKey && model.uniques.length === 0
-  const firstName = isCheckFirst ? script.engine.firstCheckName?.(model.table) : undefined
-  return [
-    ...(needsKey ? [primaryKeyClause(script, model)] : []),
-    ...model.uniques.map((key) => uniqueClause(script, key)),
-    ...model.checks.map(({ name, check }, at) => {
-      const given = name ?? (at === 0 ? firstName : undefined)
-      return checkClause(script, model.table, { name: given, expression: script.expression(check) })
-    }),
-    ...model.exclusions.map((exclusion) => exclusionClause(script, exclusion)),
-    ...foreignKeys.map((key) => foreignKeyClause(script, model.table, key)),
-  ]
+  table: QualifiedName,
+  key: ForeignKeyDescription,
+): string {
+  return `${list(script, key.columns)} ${referencesClause(script, table, key)}`
+}
+
+/** A constraint as a clause of its table. An index must be a unique constraint. */
+export function constraintClause(
+  script: Script,
+  table: QualifiedName,
+  { object, item }: Part,
+): string {
+  switch (object) {
+    case 'primary key':
+      return keyClause(script, 'PRIMARY KEY', item.columns, item)
+    case 'index': {
+      checkNullsNotDistinct(script, item.nullsNotDistinct)
+      const kind = item.nullsNotDistinct ? 'UNIQUE NULLS NOT DISTINCT' : 'UNIQUE'
+      return keyClause(
+        script,
+        kind,
+        item.keys.flatMap(({ column }) => column ?? []),
+        item,
+      )
+    }
+    case 'check':
+      return checkClause(script, table, item)
+    case 'exclusion':
+      if (script.engine.can.has('exclusions')) {
+        return `${constraintName(script, item.name)}EXCLUDE ${item.definition}`
+      }
+      throw script.unsupported(
+        'exclusion constraints',
+        'look for a clash in a serializable transaction',
+      )
+    case 'foreign key': {
+      const words = [...item.columns, item.target.name, 'fkey']
+      const name = item.name ?? script.engine.constraintName?.(table, words)
+      return `${constraintName(script, name)}FOREIGN KEY ${foreignKeyBody(script, table, item)}`
+    }
+  }
+}
+
+/** A table's constraints as clauses, but for a primary key that its column declares. */
+export function constraintClauses(script: Script, table: TableModel): string[] {
+  const { engine } = script
+  const parts = partsOf(constraintsOf(table, (expression) => script.expression(expression)))
+  return parts
+    .filter(({ object }) => object !== 'primary key' || !engine.declaresKey?.(table))
+    .map((part, at) => {
+      if (part.object !== 'check' || at > 0) return constraintClause(script, table, part)
+      const name = part.item.name ?? engine.firstCheckName?.(table)
+      return checkClause(script, table, { ...part.item, name })
+    })
 }

@@ -59,13 +59,13 @@ function generatedPart(
   const { generated } = column.spec
   if (!generated) return undefined
   const { can } = script.engine
-  const virtual = generated.virtual && (can.has('virtualColumns') || model.table.portable === false)
+  const virtual = generated.virtual && (can.has('virtualColumns') || model.portable === false)
   if (generated.virtual && !virtual) script.warn('stores a virtual column, which takes space')
   return { sql: computed(script, resolve(generated.expression), column, model), virtual }
 }
 
 /** Whether DDL adds to a column of `type` what makes the engines behave alike. */
-export function isPortable(type: ColumnType, { table }: TableModel): boolean {
+export function isPortable(type: ColumnType, table: TableModel): boolean {
   return table.portable !== false && type.sqlType === undefined
 }
 
@@ -112,13 +112,12 @@ export function columnParts(script: Script, column: TableColumn, model: TableMod
 export function columnClause(
   script: Script,
   column: TableColumn,
-  model: TableModel,
+  table: TableModel,
   attribute?: string,
 ): string {
   const { engine } = script
-  const { table } = model
   const { identity, comment } = column.spec
-  const parts = columnParts(script, column, model)
+  const parts = columnParts(script, column, table)
   const { type, collation, generated, checks } = parts
   // MySQL takes a default for text, bytes and JSON only in brackets.
   const fallback =
@@ -126,7 +125,7 @@ export function columnClause(
   return [
     script.name(column.name),
     // A partition's rows are numbered by its parent.
-    identity && !table.partitionOf ? engine.numbered(script, type, column, model) : type,
+    identity && !table.partitionOf ? engine.numbered(script, type, column, table) : type,
     collation !== undefined && engine.collate(script, collation),
     fallback && `DEFAULT ${fallback}`,
     parts.onUpdate && `ON UPDATE ${parts.onUpdate}`,

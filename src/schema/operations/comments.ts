@@ -15,8 +15,8 @@ export function writeColumnComment(script: Script, model: TableModel, column: Ta
 /** Writes the comments of a new table or view, where its CREATE could not hold them. */
 export function writeNewComments(script: Script, model: TableModel): void {
   if (script.engine.inlineComment) return
-  if (model.table.comment) writeTableComment(script, model.table)
-  for (const column of model.table.columns) {
+  if (model.comment) writeTableComment(script, model)
+  for (const column of model.columns) {
     if (column.spec.comment) writeColumnComment(script, model, column)
   }
 }

@@ -1,3 +1,4 @@
+import { describeForeignKey } from '../model/parts.js'
 import { DbError } from '../../errors.js'
 import { constraintClauses, foreignKeyBody } from './clauses.js'
 import { columnClause } from './column-clause.js'
@@ -9,7 +10,7 @@ import { partitionsAmong, writePartition } from './partitions.js'
 import type { Script } from './script.js'
 import { when } from './script.js'
 import { modelOf } from '../model/table-model.js'
-import type { ForeignKey, TableModel } from '../model/table-model.js'
+import type { TableModel } from '../model/table-model.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 import { inViewOrder, writeView } from './views.js'
 
@@ -40,71 +41,48 @@ export function createHead(script: Script, table: TableSpec, options: CreateTabl
   return `CREATE ${kind}TABLE ${when(ifNotExists, 'IF NOT EXISTS')}${name}`
 }
 
-/** How one CREATE TABLE differs from what its model declares. */
-export interface BareTableOptions extends CreateTablesOptions {
-  /** Another name to create it under. */
-  readonly name?: string
-  /** The foreign keys to write, in place of all. */
-  readonly foreignKeys?: readonly ForeignKey[]
-  /** SQL to add after the declared clauses. */
-  readonly extraClauses?: readonly string[]
-}
-
-function tableClauses(script: Script, model: TableModel, options: BareTableOptions): string[] {
+function tableClauses(script: Script, model: TableModel): string[] {
   const { engine } = script
   const indexes = engine.can.has('inlineIndexes') ? model.indexes : []
   return [
-    ...model.table.columns.map((column) => columnClause(script, column, model)),
+    ...model.columns.map((column) => columnClause(script, column, model)),
     ...model.periods.map(
       ({ name, columns }) => `PERIOD FOR ${script.name(name)} ${script.names(columns)}`,
     ),
-    ...constraintClauses(script, model, options.foreignKeys),
+    ...constraintClauses(script, model),
     ...indexes.map((index) => indexClause(script, model, index)),
     ...(engine.extraClauses?.(script, model) ?? []),
-    ...(options.extraClauses ?? []),
   ]
 }
 
-/** Adds one CREATE TABLE. It has the table's indexes and comments only where they are part of it. */
-export function writeBareTable(
-  script: Script,
-  model: TableModel,
-  options: BareTableOptions = {},
-): void {
+function writeTable(script: Script, table: TableModel, options: CreateTablesOptions): void {
   const { engine } = script
   const { can } = engine
-  const { table } = model
   if (table.columns.length === 0) {
     const message = `Table ${table.name} declares no columns: declare some, or pass { as: select }`
     throw new DbError('BAD_QUERY', message, { table: table.name })
   }
-  if ((model.systemVersioned || model.periods.length > 0) && !can.has('temporalTables')) {
+  if ((table.systemVersioned || table.periods.length > 0) && !can.has('temporalTables')) {
     throw script.unsupported('system versioning or periods', 'they need MariaDB')
   }
-  if (options.temporary && model.foreignKeys.length > 0 && !can.has('temporaryForeignKeys')) {
+  if (options.temporary && table.foreignKeys.length > 0 && !can.has('temporaryForeignKeys')) {
     throw script.unsupported('foreign keys on a temporary table', `drop them from ${table.name}`)
   }
-  const body =
-    script.body(tableClauses(script, model, options)) + engine.tableOptions(script, model)
-  const head = createHead(script, { ...table, name: options.name ?? table.name }, options)
+  const body = script.body(tableClauses(script, table)) + engine.tableOptions(script, table)
+  const head = createHead(script, table, options)
   script.add(`${head} ${body}`, !options.temporary)
-}
-
-function writeTable(script: Script, model: TableModel, options: BareTableOptions): void {
-  writeBareTable(script, model, options)
-  writeAfterTable(script, model, options.ifNotExists)
+  writeAfterTable(script, table, options.ifNotExists)
 }
 
 function writeAfterTable(
   script: Script,
-  model: TableModel,
+  table: TableModel,
   ifNotExists: boolean | undefined,
 ): void {
   if (!script.engine.can.has('inlineIndexes')) {
-    for (const index of model.indexes) writeIndex(script, model, index, ifNotExists)
+    for (const index of table.indexes) writeIndex(script, table, index, ifNotExists)
   }
-  writeNewComments(script, model)
-  const { table } = model
+  writeNewComments(script, table)
   if (table.rowSecurity) script.rowSecurity()(script, table, table.rowSecurity)
 }
 
@@ -128,18 +106,21 @@ export function writeTables(
   const later = engine.addForeignKey ? cycles : []
   createMissingTypes(
     script,
-    models.flatMap(({ table }) => table.columns),
+    models.flatMap(({ columns }) => columns),
   )
   const takesParentsColumns = ({ partitionOf, columns }: TableSpec): boolean =>
     partitionOf !== undefined && columns.length === 0
-  for (const model of models.filter(({ table }) => !takesParentsColumns(table))) {
+  for (const model of models.filter((table) => !takesParentsColumns(table))) {
     const foreignKeys = model.foreignKeys.filter(
       (key) => !later.some((closing) => closing.key === key),
     )
-    writeTable(script, model, { ...options, foreignKeys })
+    writeTable(script, { ...model, foreignKeys }, options)
   }
   for (const { table, name, key } of later) {
-    const parts = { name: script.name(name), body: foreignKeyBody(script, table, key) }
+    const parts = {
+      name: script.name(name),
+      body: foreignKeyBody(script, table, describeForeignKey(key)),
+    }
     engine.addForeignKey?.(script, table, parts, ifNotExists)
   }
   for (const table of partitionsAmong(tables)) {

@@ -28,7 +28,7 @@ export interface IndexParts {
 }
 
 /** An index's own name, or the one that is derived from its table and columns. */
-export function indexName({ table }: TableModel, index: Index): string {
+export function indexName(table: TableModel, index: Index): string {
   if (index.name !== undefined) return index.name
   const names = index.parts.flatMap(({ column }) => column?.name ?? [])
   // Two such indexes could get one name, and ifNotExists would then skip the second.
@@ -80,7 +80,7 @@ export function writeIndex(
   const parts = indexParts(script, model, index)
   if (parts.omitted) return
   script.engine.createIndex(script, {
-    table: model.table,
+    table: model,
     name: parts.name,
     head: `CREATE ${indexKind(script, parts)} ${when(ifNotExists, 'IF NOT EXISTS')}`,
     keys: script.engine.indexBody(script, parts),

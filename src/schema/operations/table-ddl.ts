@@ -65,7 +65,7 @@ export function dropTables(declared: readonly TableSpec[], options: DropOptions)
     const tables = declared.filter(({ view }) => view === undefined)
     if (tables.length === 0) return
     const { models, cycles } = inDependencyOrder(tables)
-    const ordered = models.map(({ table }) => table).reverse()
+    const ordered = models.toReversed()
     script.engine.dropTables(script, { tables: ordered, cycles, ifExists, temporary })
     dropUnusedTypes(
       script,

@@ -108,7 +108,7 @@ export function followViews(changes: Changes): void {
   const followsRenames = schemaToolsFor(changes.engine).viewsFollowRenames
   for (const view of new Set([...breaking, ...outdated])) {
     const name = displayName(view)
-    if (changes.declarationOf(view)?.source.table.view !== undefined) changes.staleViews.add(view)
+    if (changes.declarationOf(view)?.source.view !== undefined) changes.staleViews.add(view)
     else if ((breaking.includes(view) || !followsRenames) && !changes.choices.isAnswered(name)) {
       changes.ask(
         `The view ${name} reads what would be dropped or renamed. Declare it with its new ` +

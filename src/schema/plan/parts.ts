@@ -1,33 +1,10 @@
-import {
-  constraintName,
-  exclusionClause,
-  foreignKeyClause,
-  primaryKeyClause,
-  uniqueClause,
-} from '../operations/clauses.js'
-import type { Script } from '../operations/script.js'
-import type { ForeignKey, TableModel } from '../model/table-model.js'
-import type { TableSpec } from '../../builder/tree/table-spec.js'
-import type {
-  CheckDescription,
-  ExclusionDescription,
-  ForeignKeyDescription,
-  IndexDescription,
-  ObjectName,
-  PrimaryKeyDescription,
-  TableDescription,
-} from '../model/description.js'
-import { namesIn } from '../inspect/syntax.js'
 import type { Engine } from '../../engines/driver.js'
-import type { DeclaredForeignKey, DeclaredTable } from '../compare/differences.js'
+import { namesIn } from '../inspect/syntax.js'
+import type { Part } from '../model/description.js'
 
-/** A key, an index or a constraint of a table. */
-export type Part =
-  | { readonly object: 'primary key'; readonly item: PrimaryKeyDescription }
-  | { readonly object: 'index'; readonly item: IndexDescription }
-  | { readonly object: 'check'; readonly item: CheckDescription }
-  | { readonly object: 'exclusion'; readonly item: ExclusionDescription }
-  | { readonly object: 'foreign key'; readonly item: ForeignKeyDescription }
+export type { Part }
+export { partsOf } from '../model/parts.js'
+export { constraintClause as declaredClause } from '../operations/clauses.js'
 
 /** Foreign keys are dropped before the other parts, and added after them. */
 export function isForeignKey({ object }: Part): boolean {
@@ -37,18 +14,6 @@ export function isForeignKey({ object }: Part): boolean {
 /** Whether it is an index that is no constraint, and so has statements of its own. */
 export function isPlainIndex({ object, item }: Part): boolean {
   return object === 'index' && !item.constraint
-}
-
-/** All the parts of a table. */
-export function partsOf(table: TableDescription): Part[] {
-  const { primaryKey, indexes, checks, exclusions = [], foreignKeys } = table
-  return [
-    ...(primaryKey ? [{ object: 'primary key', item: primaryKey } as const] : []),
-    ...indexes.map((item) => ({ object: 'index', item }) as const),
-    ...checks.map((item) => ({ object: 'check', item }) as const),
-    ...exclusions.map((item) => ({ object: 'exclusion', item }) as const),
-    ...foreignKeys.map((item) => ({ object: 'foreign key', item }) as const),
-  ]
 }
 
 /** The columns that a part lists, in order. */
@@ -97,57 +62,4 @@ export function partName(part: Part): string {
   if (item.name !== undefined) return item.name
   if (object === 'check') return `check(${item.expression})`
   return `${object === 'index' ? 'unique' : object}(${listedColumns(part).join(',')})`
-}
-
-/** A declared constraint as a clause of its table. */
-export function declaredClause(script: Script, table: DeclaredTable, part: Part): string {
-  const model = table.source
-  switch (part.object) {
-    case 'primary key':
-      return primaryKeyClause(script, model)
-    case 'index': {
-      const wanted = JSON.stringify([part.item.name, part.item.keys.map(({ column }) => column)])
-      const key = model.uniques.find(
-        ({ name, columns }) => JSON.stringify([name, columns.map((c) => c.name)]) === wanted,
-      )
-      return key ? uniqueClause(script, key) : describedClause(script, table, part)
-    }
-    case 'exclusion': {
-      const exclusion = model.exclusions[table.exclusions?.indexOf(part.item) ?? -1]
-      return exclusionClause(script, exclusion as TableModel['exclusions'][number])
-    }
-    case 'foreign key':
-      return foreignKeyClause(script, model.table, (part.item as DeclaredForeignKey).source)
-    case 'check':
-      return describedClause(script, table, part)
-  }
-}
-
-/** A constraint as a clause of its table, from its description alone. */
-export function describedClause(script: Script, table: ObjectName, part: Part): string {
-  const { object, item } = part
-  const head = constraintName(script, item.name)
-  const named = (names: readonly string[]): { name: string }[] => names.map((name) => ({ name }))
-  switch (object) {
-    case 'primary key':
-      return `${head}PRIMARY KEY ${script.names(named(item.columns))}`
-    case 'index': {
-      const keys = item.keys.map(({ column = '', collation }) =>
-        collation
-          ? `${script.name(column)} COLLATE ${script.name(collation)}`
-          : script.name(column),
-      )
-      return `${head}UNIQUE (${keys.join(', ')})`
-    }
-    case 'check':
-      return `${head}CHECK (${item.expression})`
-    case 'exclusion':
-      return `${head}EXCLUDE ${item.definition}`
-    case 'foreign key': {
-      const ends = { columns: named(item.columns), targetColumns: named(item.targetColumns) }
-      // The writer reads only the names of the tables and columns.
-      const key = { ...item, ...ends } as unknown as ForeignKey
-      return foreignKeyClause(script, table as TableSpec, key)
-    }
-  }
 }

@@ -99,14 +99,14 @@ export class Plan {
 
   /** Creates the new tables, with their keys and indexes. */
   createTables({ created }: Changes): void {
-    const tables = created.filter((table) => !isView(table)).map(({ source }) => source.table)
+    const tables = created.filter((table) => !isView(table)).map(({ source }) => source)
     this.add((script) => writeTables(script, tables, {}))
   }
 
   /** Creates the new views, and makes the stale ones anew. */
   createViews(changes: Changes): void {
     const stale = [...changes.staleViews].flatMap((view) => changes.declarationOf(view) ?? [])
-    const views = [...changes.created.filter(isView), ...stale].map(({ source }) => source.table)
+    const views = [...changes.created.filter(isView), ...stale].map(({ source }) => source)
     this.add((script) => writeTables(script, views, {}))
   }
 }

@@ -107,7 +107,7 @@ async function reviseColumn(
 /** How declarations are compared with a MySQL database. */
 export const mysqlCompare: CompareRules = {
   ignoresCase: true,
-  columnAsStored(column, { table }) {
+  columnAsStored(column, table) {
     const type = parseType(column.type)
     const identity = column.identity && 'by default'
     const collation = column.collation ?? table.collation

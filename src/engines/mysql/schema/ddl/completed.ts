@@ -57,8 +57,7 @@ export function keyTarget(script: Script, table: QualifiedName, target: Qualifie
  * A column's declared definition, with the attributes that it has on the server and that no
  * declaration can state. MODIFY COLUMN would remove them.
  */
-export function withKeptAttributes(script: Script, model: TableModel, column: TableColumn): string {
-  const { table } = model
+export function withKeptAttributes(script: Script, table: TableModel, column: TableColumn): string {
   const isMariadb = script.dialect.family === 'mariadb'
   const schema = script.schemaOf(table)
   const lookUp = (value: string, from: string, schemaField: string, nameField: string): string =>
@@ -72,8 +71,8 @@ export function withKeptAttributes(script: Script, model: TableModel, column: Ta
     lookUp(value, 'columns WHERE', 'table_schema', 'column_name')
   const flag = (words: string): string => `IF(extra LIKE '%${words}%', ' ${words}', '')`
 
-  const type = parseType(columnParts(script.draft(), column, model).type)
-  const sql = columnClause(script, column, model)
+  const type = parseType(columnParts(script.draft(), column, table).type)
+  const sql = columnClause(script, column, table)
   const trees = treesOf(sql, lexical)
   const has = (word: string): boolean => trees.some(({ text }) => text === word)
   const check = trees.find(({ text }) => text === 'CHECK')?.start ?? sql.length

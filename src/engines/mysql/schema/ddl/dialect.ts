@@ -47,7 +47,7 @@ function unboundedType(script: Script, column: TableColumn, model: TableModel): 
   const width = widthInKeys(column, model)
   if (width === undefined) return SIZES[size] + (isText ? 'TEXT' : 'BLOB')
   const type = `${isText ? 'VARCHAR' : 'VARBINARY'}(${width})`
-  const name = `${model.table.name}.${column.name}`
+  const name = `${model.name}.${column.name}`
   script.warn(`needs a length for a key, so ${name} is ${type} and refuses longer values`)
   return type
 }
@@ -76,7 +76,7 @@ function typeSql(script: Script, column: TableColumn, model: TableModel, maxScal
     case 'varchar': {
       const [word, most] = type.fixed ? ['char', MAX_CHAR] : ['varchar', MAX_VARCHAR]
       // A narrower character set allows more, and the server knows how many.
-      const isOwnCharset = isPortable(type, model) && !type.collation && !model.table.collation
+      const isOwnCharset = isPortable(type, model) && !type.collation && !model.collation
       if (type.length <= most || !isOwnCharset) return `${word.toUpperCase()}(${type.length})`
       throw script.unsupported(`a ${word} past ${most}, as ${column.name} is`, 'use col.text()')
     }
@@ -154,26 +154,24 @@ function bareDefault(sql: string, type: string, table: TableSpec): string | unde
   return LITERAL.test(plain) ? plain : undefined
 }
 
-function tableOptions(script: Script, model: TableModel, ownCollation: string): string {
-  const { table } = model
+function tableOptions(script: Script, table: TableModel, ownCollation: string): string {
   const collation = table.collation ?? (table.portable === false ? undefined : ownCollation)
   return [
     ` ENGINE = ${word('a storage engine', table.engine ?? 'InnoDB')}`,
     collation !== undefined && collate(collation),
     table.comment && comment(table.comment),
-    model.systemVersioned && 'WITH SYSTEM VERSIONING',
+    table.systemVersioned && 'WITH SYSTEM VERSIONING',
     table.partitionBy && `PARTITION BY ${script.expression(table.partitionBy)}`,
   ]
     .filter(Boolean)
     .join(' ')
 }
 
-const alterColumn: DdlDialect['alterColumn'] = (script, model, column, aspects) => {
+const alterColumn: DdlDialect['alterColumn'] = (script, table, column, aspects) => {
   const { name, spec } = column
-  const { table } = model
   // A view's columns have no comments.
   if (table.view !== undefined) return
-  const type = parseType(columnParts(script.draft(), column, model).type)
+  const type = parseType(columnParts(script.draft(), column, table).type)
   const tests = aspects.includes('type') ? lossTests(script, column, type) : []
   // The server would make up a number or a time in place of null.
   if (
@@ -184,10 +182,10 @@ const alterColumn: DdlDialect['alterColumn'] = (script, model, column, aspects) 
     tests.push(nullTest(script, name))
   }
   alterTested(script, table, {
-    clauses: [`MODIFY COLUMN ${withKeptAttributes(script, model, column)}`],
+    clauses: [`MODIFY COLUMN ${withKeptAttributes(script, table, column)}`],
     tests,
     hasSequence: table.columns.some((each) => each.spec.sequence),
-    isVersioned: model.systemVersioned,
+    isVersioned: table.systemVersioned,
   })
 }
 
@@ -230,9 +228,7 @@ function family(isMariadb: boolean): DdlDialect {
       if (!isPortable(spec.type, model)) return undefined
       if (kind === 'uuid') return 'ascii_bin'
       // On the column too, for one that is added to a table made by another tool.
-      return ['text', 'varchar', 'enum'].includes(kind)
-        ? (model.table.collation ?? collation)
-        : undefined
+      return ['text', 'varchar', 'enum'].includes(kind) ? (model.collation ?? collation) : undefined
     },
     collate: (_script, name) => collate(name),
     forCatalogue: isMariadb ? undefined : keepBackslashesText,
@@ -256,7 +252,8 @@ function family(isMariadb: boolean): DdlDialect {
       isMariadb && 'constraints' in table && modelOf(table).systemVersioned
         ? KEEP_HISTORY
         : undefined,
-    extraClauses(script, { table, primaryKey }) {
+    extraClauses(script, table) {
+      const { primaryKey } = table
       // AUTO_INCREMENT must lead some index.
       const identity = table.columns.find(({ spec }) => spec.identity && !spec.unique)
       if (!identity || identity.name === primaryKey[0]?.name || table.portable === false) return []

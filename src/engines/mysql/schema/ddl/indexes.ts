@@ -3,7 +3,7 @@ import type { IndexKeyParts, IndexParts } from '../../../../schema/operations/in
 import type { Script } from '../../../../schema/operations/script.js'
 import type { Index, TableModel } from '../../../../schema/model/table-model.js'
 import type { TableColumn } from '../../../../builder/tree/table-spec.js'
-import { keySql, withoutPostgresDetails } from '../../../../schema/dialects/standard.js'
+import { keySql, withoutTuning } from '../../../../schema/dialects/standard.js'
 
 // InnoDB's limit for all the columns of one index, at four bytes a character.
 const KEY_BYTES = 3072
@@ -21,7 +21,7 @@ function isUnbounded(column: TableColumn): boolean {
 
 /** How long an unbounded column can be and still fit its keys; `undefined` if it is in none. */
 export function widthInKeys(column: TableColumn, model: TableModel): number | undefined {
-  if (model.table.portable === false || baseOf(column.spec.type).size) return undefined
+  if (model.portable === false || baseOf(column.spec.type).size) return undefined
   const keys = [
     model.primaryKey,
     ...[...model.uniques, ...model.foreignKeys].map((key) => key.columns),
@@ -43,7 +43,7 @@ export function widthInKeys(column: TableColumn, model: TableModel): number | un
 
 /** A long column is indexed by its start, which changes no result. */
 function impliedPrefix(column: TableColumn, index: Index, model: TableModel): number | undefined {
-  if (index.unique || KINDS.includes(index.using ?? '') || model.table.portable === false) {
+  if (index.unique || KINDS.includes(index.using ?? '') || model.portable === false) {
     return undefined
   }
   const type = baseOf(column.spec.type)
@@ -60,7 +60,7 @@ export function adaptIndex(
   declared: IndexParts,
   { index, model, functional }: { index: Index; model: TableModel; functional: boolean },
 ): IndexParts {
-  const parts = withoutPostgresDetails(script, declared, [...KINDS, 'btree', 'hash'])
+  const parts = withoutTuning(script, declared, [...KINDS, 'btree', 'hash'])
   const filtered = index.where !== undefined && parts.unique
   if (!functional && (filtered || index.parts.some((part) => !part.column))) {
     const feature = filtered ? 'partial unique indexes' : 'expression indexes'

@@ -1,11 +1,11 @@
-import type { DeclaredIndex, DeclaredTable } from '../../../../schema/compare/differences.js'
+import type { DeclaredTable } from '../../../../schema/compare/differences.js'
 import type { ColumnDescription } from '../../../../schema/model/description.js'
-import { checkClause } from '../../../../schema/operations/clauses.js'
+import { checkClause, constraintClause } from '../../../../schema/operations/clauses.js'
 import { columnClause } from '../../../../schema/operations/column-clause.js'
 import { createMissingTypes } from '../../../../schema/operations/column-types.js'
 import { indexClause } from '../../../../schema/operations/indexes.js'
 import type { Script } from '../../../../schema/operations/script.js'
-import { declaredClause, isForeignKey, type Part } from '../../../../schema/plan/parts.js'
+import { isForeignKey, type Part } from '../../../../schema/plan/parts.js'
 import {
   cannotGenerate,
   dropWarning,
@@ -131,13 +131,10 @@ function addClauses(script: Script, edit: TableEdit, declared: DeclaredTable): s
   const model = declared.source
   const added = edit.adds.flatMap((part) => {
     if (isForeignKey(part) || isNew(table, part.item.column)) return []
-    const index = part.object === 'index' ? (part.item as DeclaredIndex).source : undefined
-    const clause =
-      part.object === 'check'
-        ? checkClause(script, declared, part.item)
-        : index
-          ? indexClause(script, model, index)
-          : declaredClause(script, declared, part)
+    const index = part.object === 'index' ? part.item.source : undefined
+    const clause = index
+      ? indexClause(script, model, index)
+      : constraintClause(script, declared, part)
     return [clause, ...keptOptions(edit, part)].join(' ')
   })
   const restored = edit.asides.flatMap((part) => {

@@ -1,3 +1,4 @@
+import { constraintClause } from '../../../../schema/operations/clauses.js'
 import { derivedName } from '../../../../builder/tree/derived-name.js'
 import type { Session } from '../../../../connect/api/session.js'
 import { rowsOf } from '../../../../schema/inspect/rows.js'
@@ -9,7 +10,7 @@ import {
   type ObjectName,
 } from '../../../../schema/model/description.js'
 import type { Changes } from '../../../../schema/plan/changes.js'
-import { declaredClause, isForeignKey, type Part } from '../../../../schema/plan/parts.js'
+import { isForeignKey, type Part } from '../../../../schema/plan/parts.js'
 import type { Plan } from '../../../../schema/plan/plan.js'
 import type { TableChange } from '../../../../schema/plan/table-change.js'
 import { keyTarget } from '../ddl/completed.js'
@@ -231,7 +232,7 @@ export function addForeignKeys(plan: Plan, edit: TableEdit): void {
       ].join(' '),
     )
     for (const part of edit.adds.filter(isForeignKey)) {
-      if (declared) clauses.push(declaredClause(script, declared, part))
+      if (declared) clauses.push(constraintClause(script, declared, part))
     }
     for (const clause of clauses) script.add(`${alterHead(edit, found)} ADD ${clause}`)
   }, `This copies all of ${name} to check its rows, and it cannot be written meanwhile.`)

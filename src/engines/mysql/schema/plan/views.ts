@@ -23,9 +23,9 @@ export async function writeViews(session: Session, plan: Plan, changes: Changes)
     }
     const statement = String(row[1])
     const head = await keptHead(session, statement, 'VIEW')
-    kept.set(declared.source.table, { head, tail: parseView(statement).checkOption ?? '' })
+    kept.set(declared.source, { head, tail: parseView(statement).checkOption ?? '' })
   }
-  const created = changes.created.filter(isView).map(({ source }) => source.table)
+  const created = changes.created.filter(isView).map(({ source }) => source)
   plan.add(
     (script) => {
       for (const view of inViewOrder(script, [...created, ...kept.keys()])) {

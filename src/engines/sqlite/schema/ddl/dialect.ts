@@ -19,7 +19,7 @@ import {
   warnOfAlways,
   warnOfUnsignedBigint,
   warnOfUuid,
-  withoutPostgresDetails,
+  withoutTuning,
   withoutPrefixes,
 } from '../../../../schema/dialects/standard.js'
 import { timeCondition } from './time-ranges.js'
@@ -52,7 +52,7 @@ function numbered(script: Script, _type: string, column: TableColumn, model: Tab
     const cure = `make ${column.name} the key`
     throw script.unsupported('an identity that is not the whole primary key', cure)
   }
-  if (model.table.withoutRowid) {
+  if (model.withoutRowid) {
     throw script.unsupported('an identity in a table without rowids', 'leave withoutRowid out')
   }
   warnOfAlways(script, column)
@@ -79,7 +79,7 @@ function columnType(script: Script, column: TableColumn, model: TableModel): str
   const named = typeName(script, column.name, type)
   // Raw SQL would try to read a number in a TIMESTAMP as text.
   const isNumericTime = type.kind === 'timestamp' && storageClass(type) !== 'TEXT'
-  const name = model.table.strict || isNumericTime ? storageClass(type) : named
+  const name = model.strict || isNumericTime ? storageClass(type) : named
   // A key spelt INTEGER would number rows by itself, where other engines refuse them.
   return name === 'INTEGER' && isWholeKey(column, model) ? 'INT' : name
 }
@@ -143,11 +143,11 @@ function adaptIndex(script: Script, declared: IndexParts, index: Index): IndexPa
     script.warn('has no full-text index of a table, so a search reads every row')
     return { ...declared, omitted: true }
   }
-  const parts = withoutPostgresDetails(script, declared, ['btree', 'hash'])
+  const parts = withoutTuning(script, declared, ['btree', 'hash'])
   return withoutPrefixes(script, { ...parts, method: undefined }, index)
 }
 
-function tableOptions(script: Script, { table }: TableModel): string {
+function tableOptions(script: Script, table: TableModel): string {
   if (table.partitionBy) {
     throw script.unsupported('partitioned tables', `leave partitionBy out of ${table.name}`)
   }

@@ -1,15 +1,10 @@
+import { constraintClause } from '../../../../schema/operations/clauses.js'
 import { FITS_ITS_TYPE } from '../../../../builder/tree/markers.js'
 import type { DeclaredColumn, DeclaredTable } from '../../../../schema/compare/differences.js'
 import type { TableDescription } from '../../../../schema/model/description.js'
 import { columnClause } from '../../../../schema/operations/column-clause.js'
 import type { Script } from '../../../../schema/operations/script.js'
-import {
-  declaredClause,
-  isPlainIndex,
-  partName,
-  partsOf,
-  type Part,
-} from '../../../../schema/plan/parts.js'
+import { isPlainIndex, partName, partsOf, type Part } from '../../../../schema/plan/parts.js'
 import { cannotGenerate } from '../../../../schema/plan/plan.js'
 import type { TableChange } from '../../../../schema/plan/table-change.js'
 import { itemsOf, rewrite, textOf, treesOf, type TokenTree } from '../../../../sql/brackets.js'
@@ -175,7 +170,7 @@ function addedClauses(editing: Editing, isRekeyed: boolean): string[] {
   }
   return adds
     .filter((part) => !isPlainIndex(part) && !isInNewColumn(part))
-    .map((part) => declaredClause(script, declared, part))
+    .map((part) => constraintClause(script, declared, part))
 }
 
 /** What follows the name in the CREATE TABLE of the rebuilt table. */
@@ -242,7 +237,7 @@ export function editedTable(
     columns.push(`\n  ${columnClause(script, source, declared.source)}`)
   }
   constraints.push(...addedClauses(editing, isRekeyed).map((clause) => `\n  ${clause}`))
-  const name = script.engine.firstCheckName?.(declared.source.table)
+  const name = script.engine.firstCheckName?.(declared.source)
   if (name !== undefined && constraints[0] && columns.at(-1)?.includes(FITS_ITS_TYPE)) {
     constraints[0] = constraints[0].replace(
       /^\s*(?=CHECK\b)/i,
