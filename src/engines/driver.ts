@@ -233,6 +233,11 @@ export interface Connection {
   openCursor(request: Request, batchSize: number): MaybePromise<Cursor>
   /** Picks the fastest way that leaves what one run for each set would. Only in a transaction. */
   openBulk(statement: Statement, reader: RowReader): MaybePromise<BulkWriter>
+  /**
+   * Has the engine prepare `sql`, without running it, and gives what it says of the parameters and
+   * the columns. The form is the engine's own, and its schema tools read it.
+   */
+  describe?(sql: string): MaybePromise<unknown>
   /** Runs a `COPY ... FROM STDIN` on these bytes, and gives its row count. Absent where the engine cannot. */
   copyFrom?(
     statement: Statement,
