@@ -17,6 +17,7 @@ import type {
 } from '../../driver.js'
 import type * as Bulk from './bulk/index.js'
 import { openCursor } from './statements/cursor.js'
+import { describe } from './statements/describe.js'
 import { notificationsOf } from './notifications.js'
 import { runPipeline } from './statements/pipeline.js'
 import { replicationOf } from './replication.js'
@@ -122,6 +123,10 @@ export class PostgresConnection implements Connection {
 
   openCursor(request: Request, batchSize: number): Promise<Cursor> {
     return openCursor(this.#session, request, batchSize)
+  }
+
+  describe(sql: string): Promise<unknown> {
+    return describe(this.#session, '', sql, [], [])
   }
 
   async openBulk(statement: Statement, reader: RowReader): Promise<BulkWriter> {

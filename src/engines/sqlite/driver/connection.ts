@@ -85,6 +85,17 @@ export class SqliteConnection implements Connection {
     }, statement)
   }
 
+  describe(sql: string): MaybePromise<unknown> {
+    return this.#attempt(() => {
+      try {
+        const { statement, hasColumns } = this.#db.prepare(sql)
+        return hasColumns ? statement.columns() : []
+      } catch (thrown) {
+        throw translate(thrown, sql)
+      }
+    })
+  }
+
   openBulk(statement: Statement, reader: RowReader): MaybePromise<BulkWriter> {
     const host = {
       db: this.#db,
