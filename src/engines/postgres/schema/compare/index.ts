@@ -1,21 +1,11 @@
 import { byteLength } from '../../../../builder/tree/derived-name.js'
 import { NO_COLUMNS } from '../../../../schema/compare/equivalence.js'
 import type { CompareRules } from '../../../../schema/compare/rules.js'
-import { sameText, storedNumber } from '../../../../schema/compare/sql-text.js'
+import { storedNumber } from '../../../../schema/compare/sql-text.js'
 import { withSettings } from '../../../../schema/model/description.js'
 import { typeSql } from '../ddl/types.js'
-
-const SPELLINGS: readonly (readonly [RegExp, string])[] = [
-  [/^(time\w*)\(6\)/, '$1'],
-  [/^character varying/, 'varchar'],
-  [/^character/, 'char'],
-  [/^(time\w*)(\(\d\))? with time zone/, '$1tz$2'],
-  [/ without time zone/, ''],
-]
-
-function plainType(type: string): string {
-  return SPELLINGS.reduce((text, [from, to]) => text.replace(from, to), type)
-}
+import { sameTypeName } from '../types.js'
+import { postgresObjects } from './objects.js'
 
 /** PostgreSQL cuts a long name wherever it meets it, so the whole name still finds its object. */
 function storedName(name: string): string {
@@ -30,8 +20,7 @@ export const postgresCompare: CompareRules = {
   typeSql,
   tableAsStored: (table) =>
     withSettings(table, ['comment', 'partitionBy', 'unlogged', 'with', 'rowSecurity']),
-  sameTypeName: (declared, found) =>
-    sameText(plainType(declared.type), plainType(found.type), 'postgres'),
+  sameTypeName: (declared, found) => sameTypeName(declared.type, found.type),
   // A type that does not exist is unlike any other.
   sameTypeOnServer: async ({ same }, declared, found) =>
     (await same.expressions(`NULL::${declared}`, `NULL::${found}`, NO_COLUMNS)) === true,
@@ -44,4 +33,5 @@ export const postgresCompare: CompareRules = {
   madeUpRow: (alias, columns) =>
     `json_to_record('{}') AS ${alias} (${columns.map(({ name, type }) => `${name} ${type}`).join(', ')})`,
   asStored: (sql, type) => `CAST((${sql}\n) AS ${type})`,
+  objects: postgresObjects,
 }

@@ -1,7 +1,9 @@
 import { baseOf } from '../../../../codecs/column-type.js'
 import { columnParts } from '../../../../schema/operations/column-clause.js'
 import { derivedName } from '../../../../builder/tree/derived-name.js'
-import type { Script } from '../../../../schema/operations/script.js'
+import { FITS_ITS_TYPE } from '../../../../builder/tree/markers.js'
+import { parseType } from '../types.js'
+import type { QualifiedName, Script } from '../../../../schema/operations/script.js'
 import type { TableModel } from '../../../../schema/model/table-model.js'
 import type { TableColumn } from '../../../../builder/tree/table-spec.js'
 import type { ColumnAspect } from '../../../../schema/dialects/ddl-dialect.js'
@@ -10,11 +12,60 @@ import { typeCheckName, typeSql } from './types.js'
 
 // Changes a column to what is declared, whatever it is now.
 
-/** An anonymous block, in a dollar quote that nothing in it can end. */
-export function block(body: string): string {
+/** Text in a dollar quote that nothing in it can end. */
+export function dollarQuoted(text: string): string {
   let tag = '$$'
-  while (body.includes(tag)) tag = `$_${tag.slice(1)}`
-  return `DO ${tag} ${body} ${tag}`
+  while ((text + tag).indexOf(tag) < text.length) tag = `$_${tag.slice(1)}`
+  return tag + text + tag
+}
+
+/** An anonymous block. */
+export function block(body: string): string {
+  return `DO ${dollarQuoted(` ${body} `)}`
+}
+
+/**
+ * Statements of a block, changed to see every row of a table. Row security holds for its owner only
+ * if it is forced, and any other role gets an error in place of a wrong answer.
+ */
+export function overAllRows(script: Script, table: string, statements: string): string {
+  const force = (word: string): string => `ALTER TABLE ${table} ${word} ROW LEVEL SECURITY`
+  return (
+    `IF row_security_active(${script.literal(table)}) THEN ${force('NO FORCE')}; ${statements}; ${force('FORCE')}; ` +
+    `ELSE ${statements}; END IF`
+  )
+}
+
+/** A block that gives the check of a column's type, if it has one, the name that `alterColumn` knows. */
+function nameTypeCheck(
+  script: Script,
+  table: QualifiedName,
+  column: string,
+  formerly = column,
+): string {
+  const name = script.qualified(table)
+  const [wanted, former] = [column, formerly].map((each) => script.literal(typeCheckName(each)))
+  const checks =
+    'SELECT conname FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND conkey = ARRAY[attnum] ' +
+    `WHERE conrelid = ${script.literal(name)}::regclass AND attname = ${script.literal(column)} AND coninhcount = 0 ` +
+    `AND conname <> ${wanted} AND (conname = ${former} OR conname LIKE ${script.literal(`%${FITS_ITS_TYPE}`)})`
+  const rename = `${script.literal(`ALTER TABLE ${name} RENAME CONSTRAINT `)} || quote_ident(was) || ' TO ' || quote_ident(${wanted})`
+  return block(
+    `DECLARE was text := (${checks} LIMIT 1); BEGIN IF was IS NOT NULL THEN EXECUTE ${rename}; END IF; END`,
+  )
+}
+
+/** Renames a column, and the check that holds it to its type. */
+export function renameColumn(
+  script: Script,
+  table: QualifiedName,
+  from: string,
+  to: string,
+  mayHaveCheck = true,
+): void {
+  const names = `${script.name(from)} TO ${script.name(to)}`
+  script.add(`ALTER TABLE ${script.qualified(table)} RENAME COLUMN ${names}`)
+  if (mayHaveCheck) script.add(nameTypeCheck(script, table, to, from))
 }
 
 /** The query for one field of a column's row in the catalogue. */
@@ -33,7 +84,8 @@ export function identityKind({ spec }: TableColumn): string {
   return spec.numbering === 'always' ? 'ALWAYS' : 'BY DEFAULT'
 }
 
-function hasEnum({ spec }: TableColumn): boolean {
+/** Whether it holds an enum or an array of one, which is converted by way of text. */
+export function hasEnum({ spec }: TableColumn): boolean {
   const type = baseOf(spec.type)
   return baseOf(type.kind === 'array' ? type.element : type).kind === 'enum'
 }
@@ -41,6 +93,8 @@ function hasEnum({ spec }: TableColumn): boolean {
 /** Fails if a value that is cast to the declared type, and back, is not what it was. */
 export function guardAgainstLoss(script: Script, model: TableModel, column: TableColumn): void {
   const type = typeSql(column.spec.type)
+  // The column may have been renamed by hand, which leaves its check under the old name.
+  script.add(nameTypeCheck(script, model.table, column.name))
   // These hold any value whole, or their casts refuse it.
   if (['text', 'json'].includes(type) || hasEnum(column)) return
   const table = script.qualified(model.table)
@@ -71,7 +125,7 @@ export function guardAgainstLoss(script: Script, model: TableModel, column: Tabl
 
 /** Runs `change` in UTC if the column holds times, since a cast between those goes by the zone. */
 export function inUtc(script: Script, column: TableColumn, change: () => void): void {
-  if (!/^(time|date\b)/i.test(typeSql(baseOf(column.spec.type)))) return change()
+  if (!/^(time|date$)/.test(parseType(typeSql(baseOf(column.spec.type))).name)) return change()
   const set = (name: string, value: string): string => `set_config('${name}', ${value}, true)`
   const save = set('sqlkeel.zone', "current_setting('TimeZone')")
   script.add(`SELECT ${save} AS saved, ${set('TimeZone', "'UTC'")}`)
@@ -95,7 +149,8 @@ function numberingBlock(script: Script, model: TableModel, column: TableColumn):
     column.spec.numbering === 'serial'
       ? [
           `owned IS NOT NULL AND NOT ${isIdentity}`,
-          `EXECUTE 'ALTER SEQUENCE ' || owned || ${script.literal(` AS ${type}`)}`,
+          `EXECUTE 'ALTER SEQUENCE ' || owned || ${script.literal(` AS ${type} INCREMENT 1 MINVALUE 1 START 1 NO CYCLE`)}; ` +
+            `EXECUTE ${script.literal(`${alter} SET DEFAULT nextval(`)} || quote_literal(owned) || ')'`,
           `${alter} DROP IDENTITY IF EXISTS; ` +
             `CREATE SEQUENCE ${sequence} AS ${type} OWNED BY ${table}.${name}; ` +
             `${alter} SET DEFAULT nextval(${script.literal(sequence)})`,
@@ -108,10 +163,17 @@ function numberingBlock(script: Script, model: TableModel, column: TableColumn):
             `${alter} ADD GENERATED ${identityKind(column)} AS IDENTITY`,
         ]
   const highest = `greatest(max(${table}.${name}), used)`
+  const catchUp = `PERFORM setval(${owned}, ${highest}) FROM ${table} HAVING ${highest} > 0`
+  // A column that already draws from a sequence of the usual name takes it as its own.
+  const draws =
+    `EXISTS (SELECT FROM pg_attrdef d JOIN pg_depend ON classid = 'pg_attrdef'::regclass AND objid = d.oid ` +
+    `WHERE adrelid = ${script.literal(table)}::regclass AND adnum = ${attribute(script, model, column, 'attnum')} ` +
+    `AND refobjid = to_regclass(${script.literal(sequence)}))`
   return block(
     `#variable_conflict use_variable\nDECLARE owned text := ${owned}; used bigint; BEGIN LOCK TABLE ${table}; ` +
+      `IF owned IS NULL AND ${draws} THEN ALTER SEQUENCE ${sequence} OWNED BY ${table}.${name}; owned := ${owned}; END IF; ` +
       `IF ${isRight} THEN ${keep}; ELSE used := pg_sequence_last_value(owned::regclass); ${make}; ` +
-      `PERFORM setval(${owned}, ${highest}) FROM ${table} HAVING ${highest} > 0; END IF; END`,
+      `${overAllRows(script, table, catchUp)}; END IF; END`,
   )
 }
 

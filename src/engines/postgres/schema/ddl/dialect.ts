@@ -3,13 +3,22 @@ import { searchDocument } from '../../../../builder/expressions/search.js'
 import type { Operand } from '../../../../builder/tree/types.js'
 import { byteLength } from '../../../../builder/tree/derived-name.js'
 import type { IndexParts } from '../../../../schema/operations/indexes.js'
-import type { Script } from '../../../../schema/operations/script.js'
+import type { QualifiedName, Script } from '../../../../schema/operations/script.js'
 import { when } from '../../../../schema/operations/script.js'
 import type { Index } from '../../../../schema/model/table-model.js'
 import type { StorageParameters, TableSpec } from '../../../../builder/tree/table-spec.js'
 import { objectKind } from '../../../../schema/operations/views.js'
 import type { DdlDialect } from '../../../../schema/dialects/ddl-dialect.js'
-import { alterColumn, block, guardAgainstLoss, identityKind, inUtc } from './columns.js'
+import {
+  alterColumn,
+  block,
+  guardAgainstLoss,
+  identityKind,
+  inUtc,
+  overAllRows,
+  renameColumn,
+} from './columns.js'
+import { parseType, printType } from '../types.js'
 import { ignoring, typeCheck, types, typeSql } from './types.js'
 import { dropIndex, indexBody, withoutPrefixes } from '../../../../schema/dialects/standard.js'
 
@@ -19,12 +28,37 @@ const SERIALS = new Map([
   ['bigint', 'bigserial'],
 ])
 
-function withClause(script: Script, parameters: StorageParameters = {}): string {
+/** What stands in the brackets of WITH or SET. */
+export function parameterList(script: Script, parameters: StorageParameters = {}): string {
   const list = Object.entries(parameters).map(([name, value]) => {
     if (/^[a-z_]\w*(\.\w+)?$/i.test(name)) return `${name} = ${script.literal(String(value))}`
     throw badQuery("The keys of with are the names of parameters, such as 'fillfactor'")
   })
-  return list.length > 0 ? ` WITH (${list.join(', ')})` : ''
+  return list.join(', ')
+}
+
+function withClause(script: Script, parameters: StorageParameters | undefined): string {
+  const list = parameterList(script, parameters)
+  return list && ` WITH (${list})`
+}
+
+/** Turns a table's row security on or off. */
+export function rowSecurity(script: Script, table: QualifiedName, mode: boolean | 'forced'): void {
+  const words = [mode ? 'ENABLE' : 'DISABLE', mode === 'forced' ? 'FORCE' : 'NO FORCE']
+  const changes = words.map((word) => `${word} ROW LEVEL SECURITY`)
+  script.add(`ALTER TABLE ${script.qualified(table)} ${changes.join(', ')}`)
+}
+
+/** A partition that is made by itself and then attached does not get the default of a serial. */
+function shareSerials(script: Script, table: TableSpec, parent: TableSpec): void {
+  for (const { name, spec } of parent.columns) {
+    if (spec.numbering !== 'serial') continue
+    const alter = `ALTER TABLE ${script.qualified(table)} ALTER COLUMN ${script.name(name)} SET DEFAULT nextval(`
+    const sequence = `pg_get_serial_sequence(${script.literal(script.qualified(parent))}, ${script.literal(name)})`
+    script.add(
+      block(`BEGIN EXECUTE ${script.literal(alter)} || quote_literal(${sequence}) || ')'; END`),
+    )
+  }
 }
 
 function tableOptions(script: Script, table: TableSpec): string {
@@ -74,7 +108,7 @@ export const postgres: DdlDialect = {
     if (column.spec.numbering !== 'serial') {
       return `${type} GENERATED ${identityKind(column)} AS IDENTITY`
     }
-    const serial = SERIALS.get(type.toLowerCase())
+    const serial = SERIALS.get(printType(parseType(type)))
     if (serial) return serial
     throw script.unsupported(`a serial of the type ${type}`, `make ${column.name} an integer`)
   },
@@ -103,6 +137,7 @@ export const postgres: DdlDialect = {
         `${head}${own} PARTITION OF ${whole} ${bound}${tableOptions(script, table)}`,
       )
     }
+    shareSerials(script, table, parent)
     const sql = `ALTER TABLE ${whole} ATTACH PARTITION ${own} ${bound}`
     if (!ifNotExists) return script.add(sql)
     const attached = `SELECT relispartition FROM pg_class WHERE oid = ${script.literal(own)}::regclass`
@@ -111,6 +146,8 @@ export const postgres: DdlDialect = {
   alterColumn,
   guardAgainstLoss,
   inUtc,
+  renameColumn,
+  rowSecurity,
   dropConstraint(script, table, _kind, name) {
     const head = `ALTER TABLE ${script.qualified(table)} DROP CONSTRAINT `
     if (name !== undefined) return script.add(head + script.name(name))
@@ -141,9 +178,11 @@ export const postgres: DdlDialect = {
     const highest = `max(${script.name(column.name)})`
     // Without the lock, another writer could draw a number between the comparison and setval.
     script.add(`LOCK TABLE ${name} IN SHARE ROW EXCLUSIVE MODE`)
+    const catchUp =
+      `PERFORM setval(${sequence}, ${highest}) FROM ${name} ` +
+      `HAVING ${highest} > coalesce(pg_sequence_last_value(${sequence}), 0)`
     script.add(
-      `SELECT setval(${sequence}, ${highest}) FROM ${name} ` +
-        `HAVING ${highest} > coalesce(pg_sequence_last_value(${sequence}), 0)`,
+      block(`#variable_conflict use_column\nBEGIN ${overAllRows(script, name, catchUp)}; END`),
     )
   },
   renamed: (_table, name) => ({ name }),

@@ -19,6 +19,14 @@ import type {
 } from '../../../../schema/model/description.js'
 import { groupBy } from '../../../../schema/inspect/group-by.js'
 import { assignedByTrigger } from '../../../../schema/inspect/syntax.js'
+import { isInteger } from '../types.js'
+import {
+  describePolicy,
+  describeRoutine,
+  triggerDefinition,
+  type PolicyRow,
+  type RoutineRow,
+} from './objects.js'
 import { CATALOG, ROUTINES, USUAL_SETTINGS } from './query.js'
 
 /** A row that belongs to the table of this OID. */
@@ -57,7 +65,9 @@ interface Rows {
   readonly searchPath: string[]
   readonly schemas: string[]
   readonly seesRoutines: boolean
-  readonly tables: OfTable<TableDescription & { readonly options?: readonly string[] }>[]
+  readonly tables: OfTable<
+    TableDescription & { readonly options?: readonly string[]; readonly forced: boolean }
+  >[]
   readonly reads: OfTable<ObjectName>[]
   readonly columns: OfTable<ColumnRow>[]
   readonly indexes: OfTable<IndexRow>[]
@@ -66,9 +76,10 @@ interface Rows {
   readonly types: TypeDescription[]
   readonly triggers: OfTable<TriggerRow>[]
   readonly others: OtherObject[]
+  readonly policies: PolicyRow[]
+  readonly sequences: SequenceRow[]
+  readonly extensions: (ObjectName & { readonly version: string })[]
 }
-
-type RoutineRow = OtherObject & { readonly function: string; readonly body?: string }
 
 const ACTIONS: Readonly<Record<string, ReferenceAction>> = {
   r: 'restrict',
@@ -76,7 +87,6 @@ const ACTIONS: Readonly<Record<string, ReferenceAction>> = {
   n: 'set null',
   d: 'set default',
 }
-const SERIAL_TYPES = ['smallint', 'integer', 'bigint']
 const IDENTITIES = { a: 'always', d: 'by default' } as const
 const DESCENDING = 1
 const NULLS_FIRST = 2
@@ -102,11 +112,31 @@ function describeSequence({ schema, name, cycle, ...row }: SequenceRow): Sequenc
   }
 }
 
-function describeColumn(row: ColumnRow, filled: ReadonlySet<string>): ColumnDescription {
+/**
+ * The sequences of the serial columns, by their keys. A partition draws from its parent's. For
+ * `pull`, one that another table draws from too is no serial's, since both must declare it.
+ */
+function serialSequences({ columns, tables }: Rows, whole: boolean): Set<string> {
+  const partitions = new Set(tables.flatMap(({ id, partitionOf }) => (partitionOf ? id : [])))
+  const users = columns.filter(({ id, sequence }) => sequence && !partitions.has(id))
+  const serials = [...groupBy(users, ({ sequence }) => nameKey(sequence as SequenceRow))].filter(
+    ([, group]) =>
+      (!whole || group.length === 1) &&
+      group.some(({ sequence: counter, notNull, type }) => {
+        const countsFromOne = counter?.start === '1' && counter.increment === '1' && !counter.cycle
+        return countsFromOne && counter.owned && notNull && isInteger(type)
+      }),
+  )
+  return new Set(serials.map(([key]) => key))
+}
+
+function describeColumn(
+  row: ColumnRow,
+  isSerial: boolean,
+  filled: ReadonlySet<string>,
+): ColumnDescription {
   const { expression, identity, generated, sequence: counter, ...column } = row
   const sequence = counter && describeSequence(counter)
-  const countsFromOne = counter?.start === '1' && counter.increment === '1' && !counter.cycle
-  const isSerial = countsFromOne && counter.owned && row.notNull && SERIAL_TYPES.includes(row.type)
   const hasDefault = !isSerial && !generated && !/^NULL::[^']*$/.test(expression ?? '')
   return {
     ...column,
@@ -157,6 +187,8 @@ function byTable<Row>(rows: readonly OfTable<Row>[]): (id: string) => Row[] {
 export async function readPostgres(
   session: Session,
   schemas: readonly (string | undefined)[] | undefined,
+  _engine: unknown,
+  { whole }: { readonly whole: boolean },
 ): Promise<Catalog> {
   const named = schemas?.filter((schema) => schema !== undefined) ?? null
   const inPath = schemas?.includes(undefined) ?? false
@@ -166,6 +198,7 @@ export async function readPostgres(
     ? (JSON.parse(await session.value<string>(ROUTINES, [rows.schemas])) as RoutineRow[])
     : []
   const bodies = groupBy(routines, (routine) => routine.function)
+  const serials = serialSequences(rows, whole)
   const readsOf = byTable(rows.reads)
   const columnsOf = byTable(rows.columns)
   const indexesOf = byTable(rows.indexes)
@@ -173,7 +206,9 @@ export async function readPostgres(
   const foreignKeysOf = byTable(rows.foreignKeys)
   const triggersOf = byTable(rows.triggers)
 
-  const tables = rows.tables.map(({ id, options, ...table }): TableDescription => {
+  const tables = rows.tables.map(({ id, options, forced, ...table }): TableDescription => {
+    const isSerial = ({ sequence }: ColumnRow): boolean =>
+      !!sequence && (sequence.owned || !!table.partitionOf) && serials.has(nameKey(sequence))
     const filled = new Set(triggersOf(id).flatMap((trigger) => filledBy(trigger, bodies)))
     const plain = indexesOf(id).filter((index) => !index.excludes)
     const typeChecks = checksOf(id).filter(isTypeCheck)
@@ -181,10 +216,11 @@ export async function readPostgres(
     return {
       ...table,
       with: parameters(options),
+      rowSecurity: table.rowSecurity && forced ? 'forced' : table.rowSecurity,
       select: table.select?.replace(/^\s+|;$/g, ''),
       reads: table.select === undefined ? undefined : readsOf(id),
       columns: columnsOf(id).map((column) => ({
-        ...describeColumn(column, filled),
+        ...describeColumn(column, isSerial(column), filled),
         typeCheck: typeChecks.find(({ columns }) => columns[0] === column.name)?.expression,
       })),
       primaryKey: key && {
@@ -215,7 +251,14 @@ export async function readPostgres(
   const triggers = rows.tables.flatMap(({ id, schema, name: table }) =>
     triggersOf(id)
       .filter(({ inherited }) => !inherited)
-      .map(({ name, sql }) => ({ kind: 'trigger', schema, table, name, sql })),
+      .map(({ name, sql }) => ({
+        kind: 'trigger',
+        schema,
+        table,
+        name,
+        sql,
+        definition: triggerDefinition(sql),
+      })),
   )
   const used = new Set(rows.columns.flatMap(({ sequence }) => (sequence ? nameKey(sequence) : [])))
   return {
@@ -228,8 +271,21 @@ export async function readPostgres(
     tables,
     types: rows.types,
     others: [
-      ...rows.others.filter((other) => other.kind !== 'sequence' || !used.has(nameKey(other))),
-      ...routines.map(({ kind, schema, name }) => ({ kind, schema: schema ?? undefined, name })),
+      ...rows.others,
+      ...rows.extensions.map(({ schema, name, version }): OtherObject => {
+        return { kind: 'extension', schema, name, definition: { kind: 'extension', version } }
+      }),
+      ...rows.sequences
+        .filter((sequence) => !used.has(nameKey(sequence)))
+        .map(describeSequence)
+        .map(({ schema, name, ...settings }): OtherObject => {
+          return { kind: 'sequence', schema, name, definition: { kind: 'sequence', ...settings } }
+        }),
+      ...routines.map(describeRoutine),
+      ...routines.flatMap(({ kind, schema, name, hasPrivileges }) =>
+        hasPrivileges ? { kind: `privileges of ${kind}`, schema, name } : [],
+      ),
+      ...rows.policies.map(describePolicy),
       ...triggers,
     ],
   }

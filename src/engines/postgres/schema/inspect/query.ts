@@ -1,17 +1,15 @@
+import { extensionOf, OTHERS } from './others.js'
+
 // One statement, so one snapshot. It uses no name that needs a privilege, and no column that came
 // after PostgreSQL 14 but through to_jsonb.
 
-const name = (alias: string, prefix: string): string =>
+const name = (alias: string, prefix: string, label = 'name'): string =>
   `(select nullif(nspname, current_schema()) from pg_namespace where oid = ${alias}.${prefix}namespace) as schema,
-   ${alias}.${prefix}name as name`
+   ${alias}.${prefix}name as ${label}`
 
 const columnNames = (table: string, numbers: string): string =>
   `array(select attname from unnest(${numbers}) with ordinality as listed (number, place)
      join pg_attribute on attrelid = ${table} and attnum = number order by place)`
-
-const extensionOf = (catalog: string, oid: string): string =>
-  `(select extname from pg_depend join pg_extension x on x.oid = refobjid
-     where classid = '${catalog}'::regclass and objid = ${oid} and deptype = 'e')`
 
 const commentOn = (table: string, column: string): string =>
   `(select description from pg_description
@@ -28,7 +26,7 @@ const USER_SCHEMAS = `select oid, nspname from pg_namespace
   where nspname !~ '^pg_' and nspname <> 'information_schema'`
 
 const WANTED = `select * from user_schemas s where case when $1::text[] is null
-    then has_schema_privilege(s.oid, 'USAGE') and ${extensionOf('pg_namespace', 's.oid')} is null
+    then has_schema_privilege(s.oid, 'USAGE') and ${extensionOf("'pg_namespace'::regclass", 's.oid')} is null
     else nspname = any ($1::text[]) or $2::boolean and nspname = any (current_schemas(false)) end`
 
 const RELATIONS = `select * from pg_class
@@ -38,8 +36,9 @@ const TABLES = `select r.oid as id, ${name('r', 'rel')},
     case relkind when 'v' then 'view' when 'm' then 'materialized view'
       when 'f' then 'foreign table' else 'table' end as kind,
     ${commentOn('r.oid', '0')} as comment,
-    ${extensionOf('pg_class', 'r.oid')} as extension,
+    ${extensionOf("'pg_class'::regclass", 'r.oid')} as extension,
     relpersistence = 'u' as unlogged, reloptions as options,
+    relrowsecurity as "rowSecurity", relforcerowsecurity as forced,
     case when relkind = 'p' then pg_get_partkeydef(r.oid) end as "partitionBy",
     case when relispartition then (
       select json_build_object('table', to_json(parent), 'bound', pg_get_expr(r.relpartbound, r.oid, true))
@@ -57,8 +56,10 @@ const READS = `select ev_class as id, ${name('t', 'rel')},
   where rulename = '_RETURN' and ev_class in (select oid from relations)
   group by ev_class, t.relnamespace, t.relname order by 2, 3`
 
-const SEQUENCE = `select ${name('s', 'rel')}, seqstart::text as start, seqincrement::text as increment,
-    seqmin::text as min, seqmax::text as max, seqcache::text as cache, seqcycle as cycle,
+const SEQUENCE_SETTINGS = `seqstart::text as start, seqincrement::text as increment,
+    seqmin::text as min, seqmax::text as max, seqcache::text as cache, seqcycle as cycle`
+
+const SEQUENCE = `select ${name('s', 'rel')}, ${SEQUENCE_SETTINGS},
     exists (select from pg_depend own where own.classid = 'pg_class'::regclass and own.objid = s.oid
       and own.refobjid = a.attrelid and own.refobjsubid = a.attnum) as owned
   from pg_depend uses
@@ -109,12 +110,14 @@ const INDEXES = `select i.indrelid as id, x.relname as name, i.indisunique as un
     on c.conrelid = i.indrelid and c.conindid = i.indexrelid and c.contype in ('p', 'u', 'x')`
 
 const CHECKS = `select conrelid as id, conname as name, coninhcount > 0 as inherited,
+    nullif(not convalidated, false) as "notValid",
     pg_get_expr(conbin, conrelid, true) as expression,
     ${columnNames('conrelid', 'conkey')} as columns
   from pg_constraint where contype = 'c' and conrelid in (select oid from relations)`
 
 // A key to a partitioned table has a row of its own for each partition.
 const FOREIGN_KEYS = `select c.conrelid as id, c.conname as name, c.conparentid <> 0 as inherited,
+    nullif(not c.convalidated, false) as "notValid",
     ${columnNames('c.conrelid', 'c.conkey')} as columns,
     (select to_json(target) from (select ${name('t', 'rel')} from pg_class t where t.oid = c.confrelid) target) as target,
     ${columnNames('c.confrelid', 'c.confkey')} as "targetColumns",
@@ -125,7 +128,7 @@ const FOREIGN_KEYS = `select c.conrelid as id, c.conname as name, c.conparentid 
     and not exists (select from pg_constraint p where p.oid = c.conparentid and p.conrelid = c.conrelid)`
 
 const TYPES = `select ${name('t', 'typ')}, format_type(t.oid, null) as sql,
-    ${extensionOf('pg_type', 't.oid')} as extension,
+    ${extensionOf("'pg_type'::regclass", 't.oid')} as extension,
     case typtype when 'e' then 'enum' when 'd' then 'domain' when 'r' then 'range' else 'composite' end as kind,
     array(select enumlabel from pg_enum where enumtypid = t.oid order by enumsortorder) as labels,
     (select format_type(rngsubtype, null) from pg_range where rngtypid = t.oid) as element,
@@ -139,66 +142,21 @@ const TYPES = `select ${name('t', 'typ')}, format_type(t.oid, null) as sql,
     and (typtype in ('e', 'd', 'r') or typrelid in (select oid from pg_class where relkind = 'c'))`
 
 // Flags 2 and 4 of a trigger are BEFORE and INSERT.
-const TRIGGERS = `select tgrelid as id, tgname as name, pg_get_triggerdef(g.oid) as sql,
+const TRIGGERS = `select tgrelid as id, tgname as name, pg_get_triggerdef(g.oid, true) as sql,
     tgtype & 6 = 6 as "beforeInsert", tgfoid::regproc::text as function, tgparentid <> 0 as inherited
   from pg_trigger g where not tgisinternal and tgrelid in (select oid from relations)`
 
-const onTable = (kind: string, object: string, from: string): string =>
-  `select '${kind}' as kind, nullif(nspname, current_schema())::text as schema, (${object})::text as name,
-     r.relname::text as table
-   from relations r join wanted on wanted.oid = r.relnamespace ${from}`
+const POLICIES = `select ${name('r', 'rel', 'table')}, polname as name, not polpermissive as restrictive,
+    case polcmd when 'r' then 'select' when 'a' then 'insert' when 'w' then 'update' when 'd' then 'delete' else 'all' end as for,
+    array(select pg_get_userbyid(role) from unnest(polroles) role where role <> 0 order by 1) as to,
+    pg_get_expr(polqual, polrelid, true) as using, pg_get_expr(polwithcheck, polrelid, true) as "withCheck"
+  from pg_policy join relations r on r.oid = polrelid`
 
-const inSchema = (kind: string, catalog: string, prefix: string, where = 'true'): string =>
-  `select ${kind}, nullif(nspname, current_schema()), ${prefix}name, null
-   from ${catalog} o join wanted on wanted.oid = ${prefix}namespace
-   where ${where} and ${extensionOf(catalog, 'o.oid')} is null`
+const SEQUENCES = `select ${name('s', 'rel')}, ${SEQUENCE_SETTINGS}
+  from pg_class s join pg_sequence on seqrelid = s.oid where relnamespace in (select oid from wanted)
+    and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = s.oid and deptype in ('i', 'e'))`
 
-const constraintsWhere = (condition: string): string =>
-  `join pg_constraint c on conrelid = r.oid where ${condition}`
-
-const OTHERS = [
-  onTable('policy', 'polname', 'join pg_policy on polrelid = r.oid'),
-  onTable('row security', "''", 'where relrowsecurity'),
-  onTable('rule', 'rulename', "join pg_rewrite on ev_class = r.oid where rulename <> '_RETURN'"),
-  onTable(
-    'inheritance from',
-    'inhparent::regclass',
-    'join pg_inherits on inhrelid = r.oid where not relispartition',
-  ),
-  onTable('temporal key', 'conname', constraintsWhere("to_jsonb(c) -> 'conperiod' = 'true'")),
-  onTable('NOT VALID of constraint', 'conname', constraintsWhere('not convalidated')),
-  onTable('NO INHERIT of check', 'conname', constraintsWhere("contype = 'c' and connoinherit")),
-  onTable(
-    'column list of foreign key',
-    'conname',
-    constraintsWhere("contype = 'f' and to_jsonb(c) -> 'confdelsetcols' <> 'null'"),
-  ),
-  onTable(
-    'operator class options of index',
-    'indexrelid::regclass',
-    'join pg_index on indrelid = r.oid where exists (select from pg_attribute where attrelid = indexrelid and attoptions is not null)',
-  ),
-  onTable(
-    'sequence options of column',
-    'attname',
-    `join pg_depend on refobjid = r.oid and refclassid = 'pg_class'::regclass and classid = 'pg_class'::regclass and deptype = 'i'
-    join pg_sequence on seqrelid = objid join pg_attribute on attrelid = r.oid and attnum = refobjsubid
-    where (seqstart, seqincrement, seqcycle) <> (1, 1, false)`,
-  ),
-  inSchema(
-    "'sequence'",
-    'pg_class',
-    'rel',
-    `relkind = 'S' and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = o.oid and deptype = 'i')`,
-  ),
-  inSchema("'statistics object'", 'pg_statistic_ext', 'stx'),
-  inSchema("'collation'", 'pg_collation', 'coll'),
-  inSchema("'operator'", 'pg_operator', 'opr'),
-  inSchema("'text search configuration'", 'pg_ts_config', 'cfg'),
-  "select 'extension', null, extname, null from pg_extension where extname <> 'plpgsql'",
-  `select 'schema', null, nspname, null from user_schemas s
-   where $1::text[] is null and not has_schema_privilege(s.oid, 'USAGE')`,
-].join('\nunion all ')
+const EXTENSIONS = `select ${name('x', 'ext')}, extversion as version from pg_extension x where extname <> 'plpgsql'`
 
 const list = (select: string): string => `(select coalesce(json_agg(q), '[]') from (${select}) q)`
 
@@ -214,13 +172,20 @@ export const CATALOG = `with user_schemas as (${USER_SCHEMAS}), wanted as (${WAN
     'seesRoutines', has_table_privilege('pg_proc', 'SELECT'),
     'tables', ${list(TABLES)}, 'reads', ${list(READS)}, 'columns', ${list(COLUMNS)},
     'indexes', ${list(INDEXES)}, 'checks', ${list(CHECKS)}, 'foreignKeys', ${list(FOREIGN_KEYS)},
-    'types', ${list(TYPES)}, 'triggers', ${list(TRIGGERS)}, 'others', ${list(OTHERS)}
+    'types', ${list(TYPES)}, 'triggers', ${list(TRIGGERS)}, 'others', ${list(OTHERS)},
+    'policies', ${list(POLICIES)}, 'sequences', ${list(SEQUENCES)}, 'extensions', ${list(EXTENSIONS)}
   ))::text`
 
-/** The routines of the schemas in `$1`, with the bodies of trigger functions. A role may lack `pg_proc`. */
-export const ROUTINES = `select ${list(`select ${name('p', 'pro')},
+/** The routines of the schemas in `$1`. It is a query of its own, since a role may lack `pg_proc`. */
+export const ROUTINES = `select json_strip_nulls(${list(`select ${name('p', 'pro')},
     case prokind when 'p' then 'procedure' when 'a' then 'aggregate' else 'function' end as kind,
-    p.oid::regproc::text as function, case when prorettype = 'trigger'::regtype then prosrc end as body
+    p.oid::regproc::text as function, '(' || oidvectortypes(proargtypes) || ')' as signature,
+    pg_get_function_arguments(p.oid) as parameters, pg_get_function_result(p.oid) as returns,
+    (select lanname from pg_language where oid = prolang) as language,
+    coalesce(pg_get_function_sqlbody(p.oid), prosrc) as body,
+    case when prokind <> 'a' then pg_get_functiondef(p.oid) end as sql,
+    proacl <> acldefault('f', proowner) as "hasPrivileges"
   from pg_proc p where pronamespace in (select oid from pg_namespace where nspname = any ($1::text[]))
     and not exists (select from pg_depend
-      where classid = 'pg_proc'::regclass and objid = p.oid and deptype in ('e', 'i'))`)}::text`
+      where classid = 'pg_proc'::regclass and objid = p.oid and deptype in ('e', 'i'))
+  order by signature`)})::text`

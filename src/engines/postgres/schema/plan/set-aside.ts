@@ -1,115 +1,97 @@
-import type { Script } from '../../../../schema/operations/script.js'
-import type { ObjectName, TableDescription } from '../../../../schema/model/description.js'
-import type { Part } from '../../../../schema/plan/parts.js'
+import { displayName, type ObjectName } from '../../../../schema/model/description.js'
 import type { Plan } from '../../../../schema/plan/plan.js'
-
-const NOTES = 'sqlkeel_set_aside'
-const EARLY_COMMIT = 'move each COMMIT or CONCURRENTLY to the end of the file'
-
-/**
- * What a view has that no declaration holds. `c` is its row of `pg_class`. A new view gets the
- * default privileges, which the old one may have been denied.
- */
-const BELONGINGS = `SELECT format('ALTER TABLE %s OWNER TO %s', c.oid::regclass, relowner::regrole)
-    UNION ALL SELECT format('REVOKE ALL ON %s FROM %s', c.oid::regclass, coalesce(nullif(grantee, 0)::regrole::text, 'PUBLIC'))
-      FROM pg_default_acl, aclexplode(defaclacl) WHERE defaclobjtype = 'r' AND grantee <> relowner
-    UNION ALL SELECT format('GRANT %s%s ON %s TO %s%s', privilege_type, columns, c.oid::regclass,
-        coalesce(nullif(grantee, 0)::regrole::text, 'PUBLIC'), CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END)
-      FROM (SELECT '' AS columns, c.relacl AS acl UNION ALL
-        SELECT format(' (%I)', attname), attacl FROM pg_attribute WHERE attrelid = c.oid) lists, aclexplode(acl)
-    UNION ALL SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgrelid = c.oid
-    UNION ALL SELECT pg_get_ruledef(oid) FROM pg_rewrite WHERE ev_class = c.oid AND rulename <> '_RETURN'`
-
-const KIND = "CASE relkind WHEN 'm' THEN 'MATERIALIZED VIEW' ELSE 'VIEW' END"
-
-const DEFINITION = `SELECT format('CREATE %s %s%s AS %s', ${KIND}, c.oid::regclass,
-        ' WITH (' || array_to_string(reloptions, ', ') || ')', rtrim(pg_get_viewdef(c.oid), ';'))
-    UNION ALL SELECT pg_get_indexdef(indexrelid) FROM pg_index WHERE indrelid = c.oid
-    UNION ALL SELECT format('COMMENT ON %s %s%s IS %L', CASE objsubid WHEN 0 THEN ${KIND} ELSE 'COLUMN' END,
-        c.oid::regclass, '.' || quote_ident(attname), description)
-      FROM pg_description LEFT JOIN pg_attribute ON attrelid = objoid AND attnum = objsubid
-      WHERE objoid = c.oid AND classoid = 'pg_class'::regclass`
+import { homeOf, isRelation, isRoutine, type DbObject } from './dependencies.js'
+import { FILL_STEP, FINISH, FORGET, noteFacts, NOTES, PUT_BACK } from './facts.js'
 
 /**
- * What must be dropped for a change, and be put back as it was. Its definitions are read as the
- * migration runs, since grants and owners differ from one database to the next, and a rename
- * earlier in the file changes their text.
+ * Writes the steps by which a migration notes some objects, and later puts back whatever they have
+ * lost that it was not told to forget. If nothing is to be noted, it writes nothing.
  */
 export class SetAside {
-  readonly #script: Script
-  readonly #selects: string[] = []
-  #count = 0
+  readonly #plan: Plan
+  readonly #names = {
+    relations: new Set<string>(),
+    routines: new Set<string>(),
+    types: new Set<string>(),
+  }
+  readonly #forgotten: { object: DbObject; fate: 'dropped' | 'redefined' }[] = []
 
-  constructor(script: Script) {
-    this.#script = script
+  constructor(plan: Plan) {
+    this.#plan = plan
   }
 
-  /** Notes a view. Of a declared one it notes only what belongs to it, and its `ownIndexes`. */
-  view(view: TableDescription, isDeclared: boolean, ownIndexes: readonly string[]): void {
-    const indexes = ownIndexes.map(
-      (name) => `SELECT pg_get_indexdef(${this.#oid({ schema: view.schema, name })})`,
-    )
-    const queries = [...(isDeclared ? indexes : [DEFINITION]), BELONGINGS].join('\n    UNION ALL ')
-    this.#note(
-      `sql FROM pg_class c, LATERAL (\n    ${queries}\n  ) found (sql) WHERE c.oid = ${this.#oid(view)}`,
-    )
+  /** Whether anything is noted. */
+  get isUsed(): boolean {
+    return Object.values(this.#names).some(({ size }) => size > 0)
   }
 
-  /** Notes an index or a constraint. */
-  part(table: ObjectName, { object, item }: Part): void {
-    const { name = '' } = item
-    if (object === 'index' && !item.constraint) {
-      return this.#note(`pg_get_indexdef(${this.#oid({ schema: table.schema, name })})`)
+  /** Notes an object. For a part of a table, that is all of the table and of its partitions. */
+  note(object: DbObject): void {
+    const { script } = this.#plan
+    if (isRoutine(object)) this.#names.routines.add(object.name)
+    else if (object.kind === 'type') this.#names.types.add(script.typeName(object))
+    else if (isRelation(object) || object.table !== undefined) {
+      this.#names.relations.add(script.qualified(homeOf(object)))
     }
-    this.#note(
-      "format('ALTER TABLE %s ADD CONSTRAINT %I %s', conrelid::regclass, conname, pg_get_constraintdef(oid))\n" +
-        `  FROM pg_constraint WHERE conrelid = ${this.#oid(table)} AND conname = ${this.#script.literal(name)}`,
-    )
   }
 
-  /** Notes a trigger, and whether it is enabled. */
-  trigger(table: ObjectName, name: string): void {
-    const state =
-      "CASE tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'A' THEN 'ENABLE ALWAYS' WHEN 'R' THEN 'ENABLE REPLICA' ELSE 'ENABLE' END"
-    this.#note(
-      `format('%s; ALTER TABLE %s %s TRIGGER %I', pg_get_triggerdef(oid), tgrelid::regclass,\n    ${state}, tgname)\n` +
-        `  FROM pg_trigger WHERE tgrelid = ${this.#oid(table)} AND tgname = ${this.#script.literal(name)}`,
-    )
+  /** Leaves an object gone if it is `dropped`. One that is `redefined` gets back all but its definition. */
+  forget(object: DbObject, fate: 'dropped' | 'redefined'): void {
+    this.#forgotten.push({ object, fate })
   }
 
-  /** The number of things noted so far. */
-  get count(): number {
-    return this.#count
+  /** Adds the steps that take the notes. They come before the drops. */
+  save(): void {
+    if (!this.isUsed) return
+    const { script } = this.#plan
+    const list = (names: Set<string>): string =>
+      `ARRAY[${Array.from(names, (name) => script.literal(name)).join(', ')}]::text[]`
+    const { relations, routines, types } = this.#names
+    this.#plan.steps.push({
+      statements: noteFacts({
+        relations: list(relations),
+        routines: list(routines),
+        types: list(types),
+      }),
+      warnings: [
+        'What is in the way of the changes below is noted here, dropped, and put back afterwards.',
+      ],
+    })
+    const isNoted = ({ object }: { object: DbObject }): boolean =>
+      isRoutine(object)
+        ? routines.has(object.name)
+        : isRelation(object) || object.table !== undefined
+    const calls = this.#forgotten.filter(isNoted).map(({ object, fate }) => {
+      const [kind, name, home] = isRoutine(object)
+        ? [object.kind, script.qualified(object) + object.signature]
+        : [object.kind.split(' ').at(-1), object.name, script.qualified(homeOf(object))]
+      const values = [fate, kind, name, home ?? []].flat()
+      return `CALL ${FORGET}(${values.map((value) => script.literal(value)).join(', ')})`
+    })
+    this.#plan.addSql([...new Set(calls)])
   }
 
-  /** Adds the step that saves the definitions. It comes before the drops. */
-  save(plan: Plan): void {
-    if (this.#count === 0) return
-    // No note has the place 0, so a commit fails while one is left. It would lose the notes.
-    const create =
-      `CREATE TEMPORARY TABLE ${NOTES} (place serial PRIMARY KEY, item integer, sql text,\n` +
-      `  unrestored integer DEFAULT 0 CONSTRAINT "${EARLY_COMMIT}"\n` +
-      `    REFERENCES ${NOTES} DEFERRABLE INITIALLY DEFERRED) ON COMMIT DROP`
-    plan.addSql(
-      [create, ...this.#selects],
-      'What is in the way of the changes below is noted here, dropped, and put back afterwards.',
-    )
+  /** Adds a step after which no object is made again: those that are there get their attributes. */
+  forgetDefinitions(): void {
+    if (this.isUsed) this.#plan.addSql([`DELETE FROM ${NOTES} WHERE step IN (1, 8)`])
   }
 
-  /** Adds the step that puts things back. They are numbered from 1, as they were noted. */
-  restore(plan: Plan, items: readonly number[]): void {
-    if (items.length === 0) return
-    const notes = `FROM ${NOTES} WHERE item IN (${items.join(', ')})`
-    plan.addSql([
-      `DO $$ DECLARE saved text; BEGIN\n  FOR saved IN SELECT sql ${notes} ORDER BY place LOOP EXECUTE saved; END LOOP;\n  DELETE ${notes};\nEND $$`,
+  /** Adds a step that has a new materialized view filled once all that it reads is back. */
+  fillAtLast(view: ObjectName): void {
+    const { script } = this.#plan
+    const values = [displayName(view), `REFRESH MATERIALIZED VIEW ${script.qualified(view)}`]
+    this.#plan.addSql([
+      `INSERT INTO ${NOTES} (step, object, sql) VALUES (${FILL_STEP}, ${values.map((value) => script.literal(value)).join(', ')})`,
     ])
   }
 
-  #note(select: string): void {
-    this.#selects.push(`INSERT INTO ${NOTES} (item, sql) SELECT ${++this.#count}, ${select}`)
+  /** Adds a step that puts back as much as can be so far. */
+  putBackSome(): void {
+    if (this.isUsed) this.#plan.addSql([`CALL ${PUT_BACK}(false)`])
   }
 
-  #oid(name: ObjectName): string {
-    return `${this.#script.literal(this.#script.qualified(name))}::regclass`
+  /** Adds the step that puts back the rest, or fails and names what it cannot. */
+  putBack(): void {
+    if (this.isUsed) this.#plan.addSql(FINISH)
   }
 }

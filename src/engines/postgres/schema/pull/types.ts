@@ -11,7 +11,8 @@ import {
   type Code,
 } from '../../../../schema/pull/code.js'
 import { keysFor, type Variables } from '../../../../schema/pull/names.js'
-import { native, sizesOf, spelt, typed, type Typed } from '../../../../schema/pull/typed.js'
+import { native, spelt, typed, type Typed } from '../../../../schema/pull/typed.js'
+import { parseType } from '../types.js'
 
 const POINT = '{ x: number; y: number }'
 
@@ -23,11 +24,13 @@ const VALUES: Readonly<Record<string, string>> = {
   vector: 'number[]',
 }
 const TEXTUAL =
-  /^(bit|bit varying|bpchar|cidr|inet|macaddr8?|money|name|numeric|time with time zone|tsquery|tsvector|xml|ltree|geometry|geography|jsonpath|pg_lsn|"char")$/
+  /^(bit|varbit|bpchar|cidr|inet|macaddr8?|money|name|numeric|timetz|tsquery|tsvector|xml|ltree|geometry|geography|jsonpath|pg_lsn|"char")$/
 
 function builtIn(type: string): Typed {
-  const name = type.replace(/\(.*\)/, '').replace(/^\w+\./, '')
-  const [size, scale] = sizesOf(type)
+  const { name: qualified, sizes } = parseType(type)
+  // An extension's type may be in a schema off the search path.
+  const name = qualified.replace(/^\w+\./, '')
+  const [size, scale] = sizes
   switch (name) {
     case 'smallint':
     case 'integer':
@@ -48,15 +51,15 @@ function builtIn(type: string): Typed {
       return typed('json', { binary: false })
     case 'citext':
       return spelt(typed('text'), type)
-    case 'character varying':
+    case 'varchar':
       return size ? typed('varchar', size) : spelt(typed('text'), 'varchar')
-    case 'character':
+    case 'char':
       return typed('char', size)
-    case 'time without time zone':
+    case 'time':
       return typed('time', { precision: size })
-    case 'timestamp with time zone':
+    case 'timestamptz':
       return typed('timestamp', { precision: size })
-    case 'timestamp without time zone':
+    case 'timestamp':
       return typed('timestamp', { precision: size, zone: false })
     case 'int4range':
     case 'int8range':
@@ -67,7 +70,7 @@ function builtIn(type: string): Typed {
       return typed('range', builtIn(RANGE_BOUNDS[name]))
   }
   if (type === 'numeric') return typed('decimal')
-  if (name === 'numeric' && size && scale !== undefined && scale <= size) {
+  if (name === 'numeric' && size && scale !== undefined && scale >= 0 && scale <= size) {
     return typed('decimal', size, scale)
   }
   if (/^interval\b/.test(name)) {
@@ -82,8 +85,8 @@ const RANGE_BOUNDS = {
   int8range: 'bigint',
   numrange: 'numeric',
   daterange: 'date',
-  tsrange: 'timestamp without time zone',
-  tstzrange: 'timestamp with time zone',
+  tsrange: 'timestamp',
+  tstzrange: 'timestamptz',
 }
 
 /** Gives PostgreSQL's types as code, and declares each named type once, after its parts. */
