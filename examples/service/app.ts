@@ -1,12 +1,13 @@
 import { Hono, type Context, type MiddlewareHandler } from 'hono'
 import { bodyLimit } from 'hono/body-limit'
-import { DbError, type Connector } from 'sqlkeel'
+import { DbError, validatorOf, type Connector, type Validator } from 'sqlkeel'
 import type * as z from 'zod'
 import { decodeText } from './decode-text.js'
 import { Problem, problemResponse, toProblem } from './problems.js'
 import { lineProblem, readProducts } from './product-csv.js'
 import { Repository } from './repository.js'
 import { firstIssue, Order, Product } from './shapes.js'
+import { product } from './tables.js'
 
 const REQUEST_TIMEOUT_MS = 60_000
 const HEALTH_TIMEOUT_MS = 2000
@@ -33,14 +34,25 @@ function transactionPerRequest(db: Connector): MiddlewareHandler {
   }
 }
 
-async function readJson<Shape extends z.ZodType>(
-  c: Context,
-  shape: Shape,
-): Promise<z.output<Shape>> {
-  const body: unknown = await c.req.json().catch(() => {
+const NewProduct = validatorOf(product, 'insert')
+
+function readJson(c: Context): Promise<unknown> {
+  return c.req.json().catch(() => {
     throw new Problem(400, 'The body is not JSON.')
   })
-  const parsed = shape.safeParse(body)
+}
+
+/** `body` in its columns' own types. The answer to one that does not fit lists every fault. */
+function asRow<Row>(validator: Validator<Row>, body: unknown): Row {
+  const result = validator['~standard'].validate(body)
+  if (!result.issues) return result.value
+  const facts = { code: 'BAD_PARAMETER', issues: result.issues }
+  throw new Problem(422, 'The body does not fit the table. See `issues`.', facts)
+}
+
+/** `value`, if it keeps the shop's own rules. */
+function checked<Shape extends z.ZodType>(shape: Shape, value: unknown): z.output<Shape> {
+  const parsed = shape.safeParse(value)
   if (!parsed.success) throw new Problem(422, firstIssue(parsed.error))
   return parsed.data
 }
@@ -65,9 +77,11 @@ export function createApp(db: Connector): Hono {
 
   app.use(transactionPerRequest(db))
 
-  app.get('/products', async (c) =>
-    c.json(await repository.listProducts(c.req.query('after') ?? '')),
-  )
+  app.get('/products', async (c) => {
+    const { rows, next } = await repository.listProducts(c.req.query('after'))
+    if (next) c.header('link', `</products?after=${next}>; rel="next"`)
+    return c.json(rows)
+  })
 
   app.get('/products/:sku', async (c) => {
     const found = await repository.findProduct(c.req.param('sku'))
@@ -75,12 +89,13 @@ export function createApp(db: Connector): Hono {
     return c.json(found)
   })
 
-  app.post('/products', smallBody, async (c) =>
-    c.json(await repository.addProduct(await readJson(c, Product)), 201),
-  )
+  app.post('/products', smallBody, async (c) => {
+    const fields = checked(Product, asRow(NewProduct, await readJson(c)))
+    return c.json(await repository.addProduct(fields), 201)
+  })
 
   app.post('/orders', smallBody, async (c) =>
-    c.json({ id: await repository.placeOrder(await readJson(c, Order)) }, 201),
+    c.json({ id: await repository.placeOrder(checked(Order, await readJson(c))) }, 201),
   )
 
   app.post('/products/import', async (c) => {

@@ -22,7 +22,7 @@ const TRY_AGAIN: Answer = [503, 'The database is busy or out of reach. Nothing w
 const ANSWERS: Partial<Record<DbErrorCode, Answer>> = {
   UNIQUE_VIOLATION: [409, 'That key is taken.'],
   FOREIGN_KEY_VIOLATION: [422, 'The request names something that does not exist.'],
-  BAD_PARAMETER: [422, 'A value does not fit its column.'],
+  BAD_PARAMETER: [422, 'A value does not fit its column, or a cursor is not one of ours.'],
   COMMIT_UNKNOWN: [502, 'This may or may not have been stored. Check before you repeat it.'],
   CONNECT_FAILED: TRY_AGAIN,
   CONNECTION_LOST: TRY_AGAIN,

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { param, type Session } from 'sqlkeel'
+import { paginate, param, type PageOf, type Session } from 'sqlkeel'
 import { Problem } from './problems.js'
 import { Product, type Order } from './shapes.js'
 import { orderLine, product } from './tables.js'
@@ -8,11 +8,7 @@ const PAGE_SIZE = 100
 
 const bySku = product.select().where(product.c.sku.eq(param('sku')))
 
-const pageAfter = product
-  .select()
-  .where(product.c.sku.gt(param('after')))
-  .orderBy(product.c.sku.asc())
-  .limit(PAGE_SIZE)
+const allProducts = product.select().orderBy('sku')
 
 /** No method takes a transaction: a call on the Connector joins the one that its request opened. */
 export class Repository {
@@ -26,8 +22,8 @@ export class Repository {
     return this.#db.maybeOne(bySku, { sku }, { schema: Product })
   }
 
-  listProducts(after: string): Promise<Product[]> {
-    return this.#db.all(pageAfter, { after }, { schema: Product })
+  listProducts(after: string | undefined): Promise<PageOf<Product>> {
+    return paginate(this.#db, allProducts, { size: PAGE_SIZE, after })
   }
 
   async addProduct(fields: Product): Promise<Product> {

@@ -1,6 +1,6 @@
 import * as z from 'zod'
 
-/** A product, as a request brings it and as a row must hold it. */
+/** The shop's rules for a product, which go beyond its columns' types. Rows must keep them too. */
 export const Product = z.strictObject({
   sku: z.string().regex(/^[\w.-]{1,40}$/, 'must be 1 to 40 letters, digits, "_", "." or "-"'),
   name: z.string().min(1, 'must not be empty').max(200, 'must have at most 200 characters'),

@@ -1,4 +1,5 @@
 // columnsOf() and validatorOf().
+import { isDeepStrictEqual } from 'node:util'
 import fc from 'fast-check'
 import tap from 'tap'
 import { col, columnsOf, fn, Interval, Range, table, validatorOf } from 'sqlkeel'
@@ -249,11 +250,9 @@ eachEngine('validatorOf() and binding agree, and it gives what is read back', as
       } else if (!refusal) {
         stored++
         const read = await tx.one(item.select(key))
-        const same = (row) =>
-          JSON.stringify(row[key] instanceof Uint8Array ? [...row[key]] : row, (_, v) =>
-            typeof v === 'bigint' ? `${v}n` : v,
-          )
-        if (same(read) !== same(result.value)) differences.push({ key, value, read, result })
+        const plain = (row) => (row[key] instanceof Uint8Array ? [...row[key]] : row[key])
+        if (!isDeepStrictEqual(plain(read), plain(result.value)))
+          differences.push({ key, value, read, result })
       }
     }
   })
