@@ -1,15 +1,13 @@
-import type { Pool as Mysql2Pool } from 'mysql2'
-import type { Pool as PgPool } from 'pg'
 import { routerSource, type RouterSource } from '../compat/hand-over.js'
 import type { Session } from '../connect/api/session.js'
 import type { Engine } from '../engines/driver.js'
 import type { Mysql2Options } from '../engines/mysql/compat/mysql2-options.js'
-import { createMysql2Pool } from '../engines/mysql/compat/mysql2-pool.js'
-import { createPgPool } from '../engines/postgres/compat/pg-pool.js'
+import { createMysql2Pool, type MysqlPool } from '../engines/mysql/compat/mysql2-pool.js'
+import { createPgPool, type PostgresPool } from '../engines/postgres/compat/pg-pool.js'
 import { DbError } from '../errors.js'
 
 export { handOver } from '../compat/hand-over.js'
-export type { Mysql2Options }
+export type { Mysql2Options, MysqlPool, PostgresPool }
 
 /**
  * What other libraries take for a `pg` pool. Their calls run on `session`, and join the transaction
@@ -20,7 +18,7 @@ export type { Mysql2Options }
  * const { rows } = await asPgPool(db).query('select $1::int as n', [1])
  * ```
  */
-export function asPgPool(session: Session): PgPool {
+export function asPgPool(session: Session): PostgresPool {
   return createPgPool(routersOn(['postgres'], session, 'asPgPool'))
 }
 
@@ -34,7 +32,7 @@ export function asPgPool(session: Session): PgPool {
  * const [rows] = await asMysql2Pool(db, { dateStrings: true }).promise().query('select now()')
  * ```
  */
-export function asMysql2Pool(session: Session, options?: Mysql2Options): Mysql2Pool {
+export function asMysql2Pool(session: Session, options?: Mysql2Options): MysqlPool {
   return createMysql2Pool(routersOn(['mysql', 'mariadb'], session, 'asMysql2Pool'), options)
 }
 

@@ -13,6 +13,9 @@ import { Queryable, STREAM_PART } from './mysql2-queryable.js'
 import type { Answer } from './mysql2-statement.js'
 import requireMysql2 from './require-mysql2.cjs'
 
+/** The type of a pool from `mysql2`. */
+export type MysqlPool = Pool
+
 /** Makes what a library takes for a mysql2 pool. */
 export function createMysql2Pool(routers: RouterSource, options?: Mysql2Options): Pool {
   return new Mysql2Pool(routers, mysql2Config(options)) as unknown as Pool

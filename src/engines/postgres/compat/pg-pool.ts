@@ -12,6 +12,9 @@ import { PgClient } from './pg-client.js'
 import { PgQuery, type PgQueryConfig } from './pg-query.js'
 import requirePg from './require-pg.cjs'
 
+/** The type of a pool from `pg`. It needs `@types/pg`. */
+export type PostgresPool = pg.Pool
+
 /** Makes what a library takes for a `pg` pool. */
 export function createPgPool(routers: RouterSource): pg.Pool {
   // Prisma asks `instanceof Pool`. Every member of that class which a library uses is replaced here.
