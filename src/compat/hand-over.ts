@@ -6,17 +6,8 @@ import { refuseOtherCopy } from '../copies.js'
 import { DbError } from '../errors.js'
 import type { Scope } from '../txn/scope.js'
 
-/** One call of `handOver`. */
-interface HandOver {
-  readonly router: Router
-  readonly scope: Scope | undefined
-  /** Where the caller was at the time. */
-  readonly entered: Scope | undefined
-  readonly isDetached: boolean
-}
-
 // It costs nothing until `handOver` is first called.
-const handOvers = new AsyncLocalStorage<readonly HandOver[]>()
+const handOvers = new AsyncLocalStorage<readonly { router: Router; scope: Scope }[]>()
 
 /**
  * Runs `fn`. Every library that was given this Session's Connector makes its calls from inside
@@ -31,13 +22,13 @@ const handOvers = new AsyncLocalStorage<readonly HandOver[]>()
 export async function handOver<T>(session: Session, fn: () => T | PromiseLike<T>): Promise<T> {
   const router = requireRouter(session, 'handOver')
   requireFunction(fn, 'handOver')
-  const { entered, isDetached } = router.runtime.context
+  const { runtime } = router
   const scope = await router.route((target) => target.scope, READS)
-  const others = handOvers.getStore()?.filter((each) => each.router.runtime !== router.runtime)
+  if (!scope) return await fn()
+  const others = handOvers.getStore()?.filter((each) => each.router.runtime !== runtime) ?? []
   // A lazy query starts only when it is awaited, which must also happen inside.
-  return handOvers.run([...(others ?? []), { router, scope, entered, isDetached }], async () => {
-    return await fn()
-  })
+  const run = async (): Promise<T> => await fn()
+  return await handOvers.run([...others, { router, scope }], () => runtime.context.run(scope, run))
 }
 
 /** Gives, at each call of a library, the router that the call is to take. */
@@ -51,11 +42,8 @@ export function routerSource(session: unknown, caller: string): RouterSource {
   const { context } = own.runtime
   return () => {
     const handed = handOvers.getStore()?.find(({ router }) => router.runtime === own.runtime)
-    if (!handed) return own
-    const { entered, isDetached } = context
     // Code that has since stepped out, or into another transaction, has left the hand-over behind.
-    const hasMoved = entered !== handed.entered || isDetached !== handed.isDetached
-    return hasMoved && (!entered || entered.held !== handed.scope?.held) ? own : handed.router
+    return handed && context.entered?.held === handed.scope.held ? handed.router : own
   }
 }
 

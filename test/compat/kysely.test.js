@@ -36,7 +36,6 @@ eachEngine('Kysely on a pool of one', async (t, engine) => {
         .execute(),
       await on.updateTable('t').set({ n: 5 }).execute(),
       await on.selectFrom('t').selectAll().select('ok as id').orderBy('t.id').execute(),
-      await collect(on.selectFrom('t').selectAll().orderBy('id').stream(1)),
       await failure(on.insertInto('t').values(row).execute()).then((e) => [
         e.name,
         e.code,
@@ -47,6 +46,9 @@ eachEngine('Kysely on a pool of one', async (t, engine) => {
     const bare = new Kysely({ dialect: bareDialect(engine) })
     const expected = await runAll(bare).finally(() => bare.destroy())
     t.strictSame(await runAll(kysely), expected)
+    await kysely.insertInto('t').values(row).execute()
+    const all = kysely.selectFrom('t').selectAll()
+    t.strictSame(await collect(all.stream()), await all.execute())
   })
 
   await test('commits and rolls back with ours, beside other callers', async (t) => {

@@ -214,7 +214,7 @@ eachEngine(
     const client = await asPgPool(db).connect()
     await client.query('begin')
     await client.query('insert into item values ($1)', [1])
-    const cut = relay.cutOn('commit')
+    const cut = relay.cutAfter('commit')
     t.equal((await client.query('commit')).command, 'COMMIT')
     await cut
     client.release()

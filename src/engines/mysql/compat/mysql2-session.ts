@@ -4,20 +4,19 @@ import { StatementCache } from '../../shared/statement-cache.js'
 import type { Channel } from '../driver/protocol/channel.js'
 import { DirectWire } from '../driver/protocol/direct-wire.js'
 import { connectionLost } from '../driver/protocol/errors.js'
+import { productOf, sessionVariables } from '../driver/protocol/session.js'
 import type { Prepared } from '../driver/protocol/wire.js'
 import type { LibraryHost, LibraryState } from '../driver/statements/job.js'
 import type { PreparedStatement } from './mysql2-commands.js'
+
+const LIBRARY_COLLATION = "'utf8mb4_unicode_ci'"
 
 /** The settings that we change in every session, each with the value that it has under mysql2. */
 const DEFAULTS = {
   time_zone: '@@GLOBAL.time_zone',
   sql_mode: "CONCAT_WS(',', NULLIF(@@GLOBAL.sql_mode, ''), 'IGNORE_SPACE')",
-  collation_connection: "'utf8mb4_unicode_ci'",
+  collation_connection: LIBRARY_COLLATION,
 }
-
-/** Each keeps the values that are in force in user variables, and brings back the other side's. */
-const TO_LIBRARY = swap('own', (name, usual) => `COALESCE(@sqlkeel_library_${name}, ${usual})`)
-const TO_OWN = swap('library', (name) => `@sqlkeel_own_${name}`)
 
 /**
  * What one session keeps for mysql2's statements. They run under the server's own time zone, SQL
@@ -33,6 +32,8 @@ export class Mysql2Session implements LibraryState {
   isActive = false
   /** The server's status under the library's settings, which says how to escape strings. */
   status: number | undefined
+  readonly #toLibrary: string
+  readonly #toOwn: string
   readonly #open = new Set<PreparedStatement>()
 
   /** The host's own. Throws `UNSUPPORTED` where we cannot reach its packets. */
@@ -47,6 +48,12 @@ export class Mysql2Session implements LibraryState {
         'release of mysql2. Connect by URL.'
       throw new DbError('UNSUPPORTED', message)
     }
+    // On MariaDB only NAMES sets the collation of parameters.
+    const own = sessionVariables(productOf('MariaDB')).collation_connection
+    const library = (name: string, usual: string): string =>
+      `COALESCE(@sqlkeel_library_${name}, ${usual})`
+    this.#toLibrary = swap('own', library, isMariadb && LIBRARY_COLLATION)
+    this.#toOwn = swap('library', (name) => `@sqlkeel_own_${name}`, isMariadb && own)
     this.wire = channel.wire
     this.channel = channel
     this.isMariadb = isMariadb
@@ -62,7 +69,7 @@ export class Mysql2Session implements LibraryState {
   /** Brings in the library's settings. Never rejects. */
   async enter(): Promise<void> {
     if (this.isActive && this.status !== undefined) return
-    const sql = this.isActive ? 'DO 0' : TO_LIBRARY
+    const sql = this.isActive ? 'DO 0' : this.#toLibrary
     this.isActive = true
     this.status = await this.#send(sql)
   }
@@ -70,7 +77,7 @@ export class Mysql2Session implements LibraryState {
   async leave(): Promise<void> {
     if (!this.isActive) return
     this.isActive = false
-    await this.#send(TO_OWN)
+    await this.#send(this.#toOwn)
   }
 
   forget(): void {
@@ -109,9 +116,15 @@ export class Mysql2Session implements LibraryState {
   }
 }
 
-function swap(leaving: string, valueOf: (name: string, usual: string) => string): string {
+/** A command that saves the settings of the side that is `leaving` in user variables, and sets the other's. */
+function swap(
+  leaving: string,
+  valueOf: (name: string, usual: string) => string,
+  names: string | false | undefined,
+): string {
   const settings = Object.entries(DEFAULTS)
   const saves = settings.map(([name]) => `@sqlkeel_${leaving}_${name} = @@SESSION.${name}`)
   const sets = settings.map(([name, usual]) => `SESSION ${name} = ${valueOf(name, usual)}`)
+  if (names) sets.unshift(`NAMES utf8mb4 COLLATE ${names}`)
   return `SET ${[...saves, ...sets].join(', ')}`
 }
