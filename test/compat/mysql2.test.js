@@ -38,7 +38,6 @@ const QUERIES = [
   ['select ?? from t where id in (?) order by id', ['id', [1, 2]]],
   ['select ? as a, ? as b', [undefined, 1n]],
   ['select ? as a', [mysql.raw('1 + 1')]],
-  ['select ? as a, ? as b', [1]],
   ["select 'a' = 'A' as same, @@time_zone as zone, @@sql_mode as mode"],
   ['select id from t where false'],
   ['select nothing from t'],

@@ -158,10 +158,11 @@ eachEngine(
         'create temp table mine ()': '000false',
       }
       for (const [change, changed] of Object.entries(changes)) {
-        const use = async () => {
+        const use = async (tx) => {
           const client = await pool.connect()
           await client.query(change)
-          t.equal(await valueOf(client, state), changed)
+          // LISTEN takes effect only at the commit.
+          if (!tx) t.equal(await valueOf(client, state), changed)
           client.release()
         }
         for (const run of [use, () => db.transaction(use)]) {

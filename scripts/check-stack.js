@@ -1,0 +1,92 @@
+// Runs real libraries on the packed package: each one's writes must commit and roll back with ours.
+// It needs Node 22.18 or later, `npm run build`, and `npm ci --ignore-scripts --prefix .ci/stack`.
+// Arguments name the programs to run; by default all do.
+import assert from 'node:assert/strict'
+import fs from 'node:fs'
+import path from 'node:path'
+import { createScratch } from '../test/support/daemon.js'
+import { createDatabase } from '../test/support/databases.js'
+import { chosenEngines, reportMissing, startSharedServers } from '../test/support/shared-servers.js'
+import { ROOT, run, tool } from './package/project.js'
+
+const STACK = path.join(ROOT, '.ci/stack')
+const SERVERS = ['postgres', 'mariadb', 'mysql']
+const PROGRAMS = {
+  kysely: [...SERVERS, 'sqlite'],
+  drizzle: SERVERS,
+  'better-auth': [...SERVERS, 'sqlite'],
+  'pg-boss': ['postgres'],
+  'graphile-worker': ['postgres'],
+  prisma: ['postgres'],
+}
+const NO_TELEMETRY = { CHECKPOINT_DISABLE: '1', BETTER_AUTH_TELEMETRY: '0', DO_NOT_TRACK: '1' }
+
+/** A project with the tarball unpacked in it, and links to the libraries and to our dependencies. */
+function createProject(project) {
+  const modules = path.join(project, 'node_modules')
+  const packing = ['npm', 'pack', '--ignore-scripts', '--json', '--pack-destination', project]
+  const [{ filename }] = JSON.parse(run(ROOT, packing))
+  fs.mkdirSync(path.join(modules, 'sqlkeel'), { recursive: true })
+  run(project, ['tar', '-xzf', filename, '--strip-components=1', '-C', 'node_modules/sqlkeel'])
+  const { dependencies } = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json'), 'utf8'))
+  const link = (from, name) => {
+    if (fs.existsSync(path.join(modules, name))) return
+    fs.symlinkSync(path.join(from, 'node_modules', name), path.join(modules, name))
+  }
+  for (const name of fs.readdirSync(path.join(STACK, 'node_modules'))) link(STACK, name)
+  for (const name of Object.keys(dependencies)) link(ROOT, name.split('/')[0])
+  fs.cpSync(path.join(STACK, 'programs'), project, { recursive: true })
+  fs.writeFileSync(path.join(project, 'package.json'), '{ "type": "module" }')
+  return project
+}
+
+/** Generating needs no schema engine, but the command downloads one unless it is given a path. */
+function generatePrismaClient(project) {
+  const env = { ...NO_TELEMETRY, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath }
+  run(project, [process.execPath, tool('prisma', '.ci/stack'), 'generate', '--no-hints'], env)
+}
+
+async function check(project, program, engine) {
+  const database = await createDatabase(engine).catch((error) => reportMissing(engine, error))
+  if (!database) return
+  try {
+    run(project, [process.execPath, `${program}.js`], {
+      ...NO_TELEMETRY,
+      DATABASE_URL: database.url,
+    })
+    console.log(`ok   ${program} on ${engine}`)
+  } catch (error) {
+    console.error(`FAIL ${program} on ${engine}: ${error.message}`)
+    process.exitCode = 1
+  } finally {
+    await database.drop()
+  }
+}
+
+assert(process.features.typescript, 'These libraries need Node 22.18 or later.')
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...Object.keys(PROGRAMS), 'types']
+const project = createProject(createScratch('stack').dir)
+if (chosen.includes('types')) {
+  run(project, [
+    tool('tsc'),
+    '--strict',
+    '--noEmit',
+    '--skipLibCheck',
+    '--module',
+    'nodenext',
+    'types.ts',
+  ])
+  console.log("ok   the libraries' types accept ours")
+}
+if (chosen.includes('prisma')) generatePrismaClient(project)
+const servers = await startSharedServers()
+try {
+  for (const program of chosen.filter((name) => name !== 'types')) {
+    assert(program in PROGRAMS, `There is no program called ${program}.`)
+    for (const engine of chosenEngines()) {
+      if (PROGRAMS[program].includes(engine)) await check(project, program, engine)
+    }
+  }
+} finally {
+  await servers.stop()
+}
