@@ -37,6 +37,8 @@ export interface SessionListener {
 
 type Use<T> = (target: Target) => MaybePromise<T>
 
+/** A library's thenables and callbacks cut the stack that would show who awaits a write. */
+const LIBRARY_WRITE: RouteHints = { hidesCaller: true }
 const NO_MODE: LibraryMode = { clauses: [] }
 
 /** Runs one statement wherever `router` leads, as a call on a pool does. */
@@ -45,7 +47,9 @@ export async function runCall(router: Router, call: LibraryCall): Promise<Result
   if (sql.statement.effect === 'transaction') throw unknownControl(sql.statement.sql)
   const interrupt = Interrupt.of(limits)
   try {
-    return await execute(router, [request], interrupt)
+    const { runtime, readOnly } = router
+    const route: Router['route'] = (use, hints) => router.route(use, hints ?? LIBRARY_WRITE)
+    return await execute({ runtime, readOnly, route }, [request], interrupt)
   } finally {
     interrupt?.dispose()
   }
@@ -250,7 +254,7 @@ export class LibrarySession implements Router {
   ): Promise<T> {
     return await this.route(
       (target) => (target.scope ? use(target.scope) : this.#reserve(target.pool, limits).then(use)),
-      { ...hints, canRepeat: () => !this.#reserved },
+      { ...LIBRARY_WRITE, ...hints, canRepeat: () => !this.#reserved },
     )
   }
 

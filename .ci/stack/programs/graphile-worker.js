@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
+import { EventEmitter, once } from 'node:events'
 import { Logger, makeWorkerUtils, run } from 'graphile-worker'
 import { asPgPool } from 'sqlkeel/compat'
 import { counter, open, sharesOurTransaction } from './shared.js'
@@ -20,16 +20,19 @@ await sharesOurTransaction(db, (to) => utils.addJob('mail', { to }), count)
 const workers = await open({ pool: { max: 3 } })
 const sent = []
 const taskList = { mail: ({ to }) => void sent.push(to) }
+const events = new EventEmitter()
+const started = Promise.all([once(events, 'job:complete'), once(events, 'pool:listen:success')])
 const pgPool = poolOn(workers)
 const runner = await run({
   pgPool,
   logger,
+  events,
   taskList,
   pollInterval: 3_600_000,
   noHandleSignals: true,
 })
-await once(runner.events, 'job:complete')
-await Promise.all([once(runner.events, 'job:complete'), utils.addJob('mail', { to: 'later' })])
+await started
+await Promise.all([once(events, 'job:complete'), utils.addJob('mail', { to: 'later' })])
 assert.deepEqual(sent, ['kept0', 'later'])
 await runner.stop()
 await utils.release()

@@ -3,6 +3,8 @@
 import assert from 'node:assert/strict'
 import { connect } from 'sqlkeel'
 
+setTimeout(() => assert.fail('The program did not end within a minute.'), 60_000).unref()
+
 /** Opens the database of DATABASE_URL. Any warning fails the program. */
 export function open(options) {
   function onWarning(warning) {
