@@ -1,6 +1,7 @@
 // Runs real libraries on the packed package: each one's writes must commit and roll back with ours.
-// It needs Node 22.18 or later, `npm run build`, and `npm ci --ignore-scripts --prefix .ci/stack`.
-// Arguments name the programs to run; by default all do.
+// It needs `npm run build` and `npm ci --prefix .ci/stack`. The libraries need Node 22.18 or later:
+// under an older one, name it in SQLKEEL_TEST_NEW_NODE. Arguments name the programs to run; by
+// default all do.
 import assert from 'node:assert/strict'
 import fs from 'node:fs'
 import path from 'node:path'
@@ -19,6 +20,7 @@ const PROGRAMS = {
   'graphile-worker': ['postgres'],
   prisma: ['postgres'],
 }
+const NODE = process.features.typescript ? process.execPath : process.env.SQLKEEL_TEST_NEW_NODE
 const NO_TELEMETRY = { CHECKPOINT_DISABLE: '1', BETTER_AUTH_TELEMETRY: '0', DO_NOT_TRACK: '1' }
 
 /** A project with the tarball unpacked in it, and links to the libraries and to our dependencies. */
@@ -43,14 +45,14 @@ function createProject(project) {
 /** Generating needs no schema engine, but the command downloads one unless it is given a path. */
 function generatePrismaClient(project) {
   const env = { ...NO_TELEMETRY, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath }
-  run(project, [process.execPath, tool('prisma', '.ci/stack'), 'generate', '--no-hints'], env)
+  run(project, [NODE, tool('prisma', '.ci/stack'), 'generate', '--no-hints'], env)
 }
 
 async function check(project, program, engine) {
   const database = await createDatabase(engine).catch((error) => reportMissing(engine, error))
   if (!database) return
   try {
-    run(project, [process.execPath, `${program}.js`], {
+    run(project, [NODE, `${program}.js`], {
       ...NO_TELEMETRY,
       DATABASE_URL: database.url,
     })
@@ -63,7 +65,10 @@ async function check(project, program, engine) {
   }
 }
 
-assert(process.features.typescript, 'These libraries need Node 22.18 or later.')
+if (!NODE) {
+  console.log('SKIPPED other libraries. Set SQLKEEL_TEST_NEW_NODE to a Node 22.18 or later.')
+  process.exit()
+}
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...Object.keys(PROGRAMS), 'types']
 const project = createProject(createScratch('stack').dir)
 if (chosen.includes('types')) {

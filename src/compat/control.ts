@@ -1,5 +1,6 @@
 import type { Isolation, TransactionMode } from '../engines/driver.js'
 import { DbError } from '../errors.js'
+import { unquote } from '../sql/quoting.js'
 import { isName, type Token } from '../sql/tokens.js'
 
 /** How a library asks for its transaction to run. */
@@ -49,7 +50,7 @@ export function readControl(all: readonly Token[], namesKeepCase: boolean): Cont
   if (end) return { action: end === 'COMMIT' || end === 'END' ? 'commit' : 'rollback' }
   const last = tokens.at(-1)
   if (!last || !isName(last) || !SAVEPOINT.test(textOf(tokens.slice(0, -1)))) return undefined
-  const name = last.kind === 'name' ? last.text.slice(1, -1) : last.text
+  const name = unquote(last.text)
   return {
     action: SAVEPOINT_ACTIONS[tokens[0]?.text as keyof typeof SAVEPOINT_ACTIONS],
     name: last.kind === 'name' && namesKeepCase ? name : name.toLowerCase(),

@@ -3,6 +3,11 @@
 import assert from 'node:assert/strict'
 import { connect } from 'sqlkeel'
 
+// Node would print the line that threw, which in a minified library fills the screen.
+process.on('uncaughtException', (error) => {
+  console.error(error)
+  process.exit(1)
+})
 setTimeout(() => assert.fail('The program did not end within a minute.'), 60_000).unref()
 
 /** Opens the database of DATABASE_URL. Any warning fails the program. */

@@ -6,6 +6,7 @@ import {
   readSql,
   type SessionChange,
 } from '../../../compat/library-sql.js'
+import { nesting } from '../../../sql/brackets.js'
 import { type Token, wordSet } from '../../../sql/tokens.js'
 
 const SETS_SESSION = wordSet('SET RESET LISTEN PREPARE DEALLOCATE DISCARD LOAD')
@@ -41,12 +42,6 @@ function changesSession(statement: Statement, tokens: readonly Token[]): Session
 /** Whether the `set_config` at `start` has `true` for its last argument, and so ends with the transaction. */
 function isLocal(tokens: readonly Token[], start: number): boolean {
   let depth = 0
-  for (let at = start + 1; at < tokens.length; at++) {
-    const text = tokens[at]?.text
-    if (text === '(') depth++
-    if (text === ')' && --depth === 0) {
-      return tokens[at - 1]?.text === 'TRUE' && tokens[at - 2]?.text === ','
-    }
-  }
-  return false
+  const end = tokens.findIndex((token, at) => at > start && (depth += nesting(token)) === 0)
+  return tokens[end - 1]?.text === 'TRUE' && tokens[end - 2]?.text === ','
 }
