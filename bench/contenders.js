@@ -1,7 +1,8 @@
 import { pathToFileURL } from 'node:url'
 
 const ALL = ['postgres', 'mariadb', 'mysql', 'sqlite']
-const ENTRY = new URL('../dist/esm/index.js', import.meta.url).href
+const entryOf = (name) => new URL(`../dist/esm/${name}.js`, import.meta.url).href
+const ENTRY = entryOf('index')
 const BASELINE = process.env.SQLKEEL_BENCH_BASELINE
 
 function build(label, entry, raw) {
@@ -18,10 +19,15 @@ function build(label, entry, raw) {
 /**
  * Each module in contenders/ exports `open(engine, url, options)`, which gives the methods that
  * workloads.js calls. `packages` is what an app on PostgreSQL imports. `only` and `except` name
- * workloads. An `own` one is no peer. A `limit` is no library but the most that the server can do.
+ * workloads. An `own` one is no peer, and a `bare` one is an engine's plain driver. A `limit` is no
+ * library but the most that the server can do.
  */
 export const CONTENDERS = {
   sqlkeel: build('sqlkeel', ENTRY),
+  'one-engine': {
+    ...build('sqlkeel/postgres', entryOf('postgres')),
+    only: ['import', 'firstQuery'],
+  },
   raw: { ...build('sqlkeel, as raw SQL', ENTRY, true), only: ['insert'] },
   ...(BASELINE && { baseline: build('The baseline build', pathToFileURL(BASELINE).href) }),
   'postgres-js': {
@@ -54,9 +60,21 @@ export const CONTENDERS = {
     only: ['insert'],
   },
   knex: { label: 'Knex', module: 'knex', engines: ALL, packages: ['knex', 'pg'] },
-  pg: { label: 'pg', module: 'pg', engines: ['postgres'], packages: ['pg'], except: ['compile'] },
-  mysql2: { label: 'mysql2', module: 'mysql2', engines: ['mariadb', 'mysql'] },
-  'better-sqlite3': { label: 'better-sqlite3', module: 'better-sqlite3', engines: ['sqlite'] },
+  pg: {
+    label: 'pg',
+    module: 'pg',
+    engines: ['postgres'],
+    packages: ['pg'],
+    except: ['compile'],
+    bare: true,
+  },
+  mysql2: { label: 'mysql2', module: 'mysql2', engines: ['mariadb', 'mysql'], bare: true },
+  'better-sqlite3': {
+    label: 'better-sqlite3',
+    module: 'better-sqlite3',
+    engines: ['sqlite'],
+    bare: true,
+  },
   copy: {
     label: 'COPY of bytes encoded beforehand',
     module: 'encoded-copy',

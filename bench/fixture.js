@@ -10,13 +10,13 @@ function mysqlFamily(title, startServer, own) {
   return {
     async start() {
       const settings = { innodb_buffer_pool_size: '1G', default_time_zone: '+00:00', ...own }
-      const { url, stop } = await startServer({ settings })
-      return { url, stop, query: (sql) => queryMysql(url, sql) }
+      const { url, pid, stop } = await startServer({ settings })
+      return { url, pid, stop, query: (sql) => queryMysql(url, sql) }
     },
     version: `select concat('${title} ', substring_index(version(), '-', 1)) as version`,
     types: ['integer', 'text', 'text', 'double', 'boolean', 'datetime(6)'],
     createdAt: `from_unixtime(${EPOCH} + id)`,
-    settle: ['analyze table item'],
+    settle: (tables) => [`analyze table ${tables}`],
   }
 }
 
@@ -25,16 +25,21 @@ function mysqlFamily(title, startServer, own) {
 const ENGINES = {
   postgres: {
     async start() {
-      const settings = { shared_buffers: '512MB', max_wal_size: '8GB', autovacuum: 'off' }
-      const { url, stop } = await startPostgres({ settings })
-      return { url, stop, query: (sql) => queryPostgres(url, sql) }
+      const settings = {
+        timezone: 'UTC',
+        shared_buffers: '512MB',
+        max_wal_size: '8GB',
+        autovacuum: 'off',
+      }
+      const { url, pid, stop } = await startPostgres({ settings })
+      return { url, pid, stop, query: (sql) => queryPostgres(url, sql) }
     },
     version: `select 'PostgreSQL ' || split_part(version(), ' ', 2) as version`,
     types: ['integer', 'text', 'text', 'double precision', 'boolean', 'timestamptz'],
     series: (count) => `generate_series(1, ${count}) as series (id)`,
     createdAt: `to_timestamp(${EPOCH} + id)`,
     score: 'id / 7::float8',
-    settle: ['vacuum analyze item', 'checkpoint'],
+    settle: (tables) => [`vacuum analyze ${tables}`, 'checkpoint'],
   },
   mariadb: {
     ...mysqlFamily('MariaDB', startMariadb, { innodb_log_file_size: '1G' }),
@@ -70,14 +75,14 @@ const ENGINES = {
     createdAt: `datetime(${EPOCH} + id, 'unixepoch') || '.000000'`,
     sameTime: `unixepoch(created_at) = ${EPOCH} + id`,
     empty: 'delete from item',
-    settle: ['pragma wal_checkpoint(truncate)'],
+    settle: () => ['pragma wal_checkpoint(truncate)'],
   },
 }
 
 /** A throwaway database with the table `item`, which it can fill and check. */
 export async function startFixture(engineName) {
   const engine = ENGINES[engineName]
-  const { url, query, stop } = await engine.start()
+  const { url, pid, query, stop } = await engine.start()
   const columns = COLUMNS.map((name, index) => `${name} ${engine.types[index]} not null`)
   await query(`create table item (${columns.join(', ')}, primary key (id))`)
 
@@ -89,9 +94,15 @@ export async function startFixture(engineName) {
     '(id % 2 = 0)',
     engine.createdAt,
   ]
+  async function settle(tables) {
+    for (const statement of engine.settle(tables.join(', '))) await query(statement)
+  }
   return {
+    engine,
     url,
+    pid,
     query,
+    settle,
     stop,
     version: (await query(engine.version))[0].version,
     /** Leaves exactly the rows 1 to `count`, and no work for the server to do in the background. */
@@ -102,7 +113,7 @@ export async function startFixture(engineName) {
           `insert into item select ${valuesOf(0).join(', ')} from ${engine.series(count)}`,
         )
       }
-      for (const statement of engine.settle) await query(statement)
+      await settle(['item'])
     },
     /** Throws unless the table holds exactly the rows 1 to `count`, with every value right. */
     async check(count, version) {

@@ -4,8 +4,11 @@ const AHEAD_OF_BUILDERS = { kysely: 1, drizzle: 1, 'drizzle-rc': 1, knex: 1 }
 /**
  * A job is a workload on an engine at a size.
  *
- * Targets: `ratios` gives the least speed beside a contender, or beside the `fastest` peer;
- * `p99Beside` names one whose p99 must be no better; `maxMegabytes` and `maxGrowth` are ceilings.
+ * Targets: `ratios` gives the least speed beside a contender, the `fastest` peer or the
+ * `fastestLibrary`, which leaves out the bare drivers. `cpuRatios` is the same by the client's CPU
+ * time. `p99Beside` names one whose p99 must be no better. `maxMegabytes` and `maxGrowth` are
+ * ceilings. They are for the contender `sqlkeel`, unless `subject` names another.
+ *
  * `fresh` gives each run a new process and no warm-up. `alone` leaves out the peers, and
  * `peers` keeps only some. `perCall` parts the size into calls. `delayMs` is added to each round trip.
  */
@@ -31,14 +34,14 @@ const one = { callers: 1, latency: true }
 
 const SPEED = [
   job('postgres', 'insert', 'bulk insert', 'insert', 100_000, {
-    ratios: { 'postgres-js': 4, copy: 0.9, 'drizzle-rc-copy': 1 },
+    ratios: { 'postgres-js': 4, copy: 0.9, 'drizzle-rc-copy': 1.1 },
   }),
   job('postgres', 'upsert', 'bulk upsert', 'upsert', 100_000, { ratios: { fastest: 1.5 } }),
   // The fastest peer sends the same statement, and the server's work is most of the time.
   job('postgres', 'update', 'bulk update', 'update', 100_000, { ratios: { fastest: 1 } }),
   job('postgres', 'read-50', 'point reads, 50 callers', 'read', 20_000, {
     ...many,
-    ratios: { 'postgres-js': 1.3 },
+    ratios: { 'postgres-js': 2.2 },
     p99Beside: 'postgres-js',
   }),
   job('postgres', 'read-1', 'point reads, 1 caller', 'read', 5000, {
@@ -48,7 +51,8 @@ const SPEED = [
   job('postgres', 'mix', 'point reads beside 3 slow callers', 'readBesideSlow', 20_000, many),
   job('postgres', 'transact', 'select-then-update transactions, 50 callers', 'transact', 4000, {
     ...many,
-    ratios: { 'postgres-js': 1.3 },
+    ratios: { 'postgres-js': 1 },
+    cpuRatios: { 'postgres-js': 1.5 },
   }),
   job('postgres', 'fetch', 'fetch a large result', 'fetch', 100_000, {
     ratios: { 'postgres-js': 1 },
@@ -67,7 +71,7 @@ const SPEED = [
   job('sqlite', 'insert', 'bulk insert', 'insert', 100_000, { ratios: { kysely: 2.1 } }),
   job('sqlite', 'read', 'point reads', 'read', 30_000, {
     callers: 1,
-    ratios: { 'better-sqlite3': 0.5, ...AHEAD_OF_BUILDERS },
+    ratios: { 'better-sqlite3': 0.9, ...AHEAD_OF_BUILDERS },
   }),
   neutralJob('compile', 'Build and compile a select', 'compile', 200_000, {
     unit: 'queries',
@@ -82,6 +86,7 @@ const SPEED = [
   job('postgres', 'first-query', 'import, connect and read a row', 'firstQuery', 1, {
     unit: undefined,
     fresh: true,
+    subject: 'one-engine',
     ratios: { pg: 1 / 1.3 },
   }),
 ]
@@ -115,6 +120,28 @@ const NETWORK = ['postgres', 'mariadb', 'mysql'].flatMap((engine) =>
   ),
 )
 
+const SHOP = Object.keys(TITLES).flatMap((engine) => {
+  const shared = {
+    callers: engine === 'sqlite' ? 1 : 20,
+    latency: true,
+    unit: 'requests',
+    // The nested reads of Kysely and Drizzle need lateral subqueries, which MariaDB lacks.
+    peers: engine === 'mariadb' ? ['mysql2', 'knex'] : undefined,
+  }
+  const mix = { ...shared, ratios: { fastestLibrary: 1.5, fastest: 1.5 }, p99Beside: 'fastest' }
+  const far = { ...mix, delayMs: DELAY_MS }
+  return [
+    job(engine, 'nested', '50 parents with 10 children each', 'nested', 100, {
+      ...shared,
+      ratios: { 'drizzle-rc': 1.2 },
+    }),
+    job(engine, 'shop', "a shop's mix", 'shop', 2000, mix),
+    ...(engine === 'sqlite'
+      ? []
+      : [job(engine, 'far-shop', `a shop's mix, ${DELAY_MS} ms away`, 'shop', 1000, far)]),
+  ]
+})
+
 const TENFOLD = SPEED.filter(({ workload }) =>
   ['insert', 'upsert', 'update', 'fetch'].includes(workload),
 ).map(({ ratios: _, ...base }) => ({
@@ -133,4 +160,10 @@ const MEMORY = Object.keys(TITLES).flatMap((engine) => [
 ])
 
 /** The jobs by group. */
-export const GROUPS = { speed: SPEED, network: NETWORK, tenfold: TENFOLD, memory: MEMORY }
+export const GROUPS = {
+  speed: SPEED,
+  shop: SHOP,
+  network: NETWORK,
+  tenfold: TENFOLD,
+  memory: MEMORY,
+}

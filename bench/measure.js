@@ -2,13 +2,14 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import path from 'node:path'
 import { startDelayRelay } from './delay-relay.js'
+import { median } from './statistics.js'
 import { WORKLOADS } from './workloads.js'
 
 const WORKER = path.join(import.meta.dirname, 'worker.js')
 const WARM_UP_ROUNDS = 2
 
-function startWorker(job, name, url) {
-  const child = fork(WORKER, [JSON.stringify({ job, name, url })], {
+function startWorker(job, name, url, serverPid) {
+  const child = fork(WORKER, [JSON.stringify({ job, name, url, serverPid })], {
     serialization: 'advanced',
   })
   const exited = once(child, 'exit')
@@ -26,17 +27,14 @@ function startWorker(job, name, url) {
   }
 }
 
-function median(values) {
-  const sorted = values.toSorted((a, b) => a - b)
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
-}
-
 function summarize(runs) {
   const all = (figure) => runs.map((run) => run[figure]).filter((value) => value !== undefined)
   const medianOf = (figure) => (all(figure).length > 0 ? median(all(figure)) : undefined)
   return {
+    runs,
     ms: medianOf('ms'),
-    spread: (Math.max(...all('ms')) - Math.min(...all('ms'))) / medianOf('ms'),
+    clientMs: medianOf('clientMs'),
+    serverMs: medianOf('serverMs'),
     p99: medianOf('p99'),
     growth: medianOf('growth'),
     megabytes: Math.max(...all('megabytes')),
@@ -45,17 +43,19 @@ function summarize(runs) {
 
 /**
  * Runs a job in rounds, in which the contenders take turns and a different one starts. Checks every
- * run's result, and gives each contender's medians.
+ * run's result, and gives each contender's runs and their medians.
  */
 export async function measure(job, names, fixture, rounds) {
-  const { seed, writes, check } = WORKLOADS[job.workload]
+  const { seed, reset, writes, check } = WORKLOADS[job.workload]
   const runs = new Map(names.map((name) => [name, []]))
   const workers = new Map()
   const relay = job.delayMs && (await startDelayRelay(fixture.url, job.delayMs))
 
   async function runOnce(name) {
     if (writes) await fixture.seed(seed(job.size))
-    if (!workers.has(name)) workers.set(name, startWorker(job, name, (relay ?? fixture).url))
+    await reset?.(fixture)
+    if (!workers.has(name))
+      workers.set(name, startWorker(job, name, (relay ?? fixture).url, fixture.pid))
     const result = await workers.get(name).run()
     if (job.fresh) {
       await workers.get(name).stop()
@@ -67,8 +67,8 @@ export async function measure(job, names, fixture, rounds) {
   }
 
   try {
-    if (!writes) await fixture.seed(seed(job.size))
-    for (let round = job.fresh ? 0 : -WARM_UP_ROUNDS; round < rounds; round++) {
+    if (seed && !writes) await fixture.seed(seed(job.size))
+    for (let round = job.fresh || job.smoke ? 0 : -WARM_UP_ROUNDS; round < rounds; round++) {
       const first = (round + WARM_UP_ROUNDS) % names.length
       for (const name of [...names.slice(first), ...names.slice(0, first)]) {
         const result = await runOnce(name).catch((cause) => {

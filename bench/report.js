@@ -1,4 +1,5 @@
 import { CONTENDERS } from './contenders.js'
+import { pairedRatio } from './statistics.js'
 
 /** The least ratio that counts as the same speed. */
 const LEVEL = 0.95
@@ -12,34 +13,60 @@ function table(header, rows) {
   return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n')
 }
 
-function fastestPeer(results) {
-  return [...results.keys()]
-    .filter((name) => !CONTENDERS[name].own && !CONTENDERS[name].limit)
-    .sort((a, b) => results.get(a).ms - results.get(b).ms)[0]
+const withInterval = ({ ratio, low, high }) =>
+  times(ratio) + (low === undefined ? '' : ` (${low.toFixed(2)} to ${high.toFixed(2)})`)
+
+/** How many times `top`'s figure is `bottom`'s. */
+function ratioOf(top, bottom, figure = 'ms') {
+  return pairedRatio(...[top, bottom].map(({ runs }) => runs.map((run) => run[figure])))
 }
 
-/** sqlkeel's speed beside each contender that the job has a target for, and that ran. */
-export function ratiosOf({ job, results }) {
-  const ours = results.get('sqlkeel')
-  return Object.entries(ours ? (job.ratios ?? {}) : {}).flatMap(([beside, target]) => {
-    const name = beside === 'fastest' ? fastestPeer(results) : beside
-    if (!results.has(name)) return []
-    const label = CONTENDERS[name].label + (beside === 'fastest' ? ', the fastest peer' : '')
-    return [{ label, ratio: results.get(name).ms / ours.ms, target }]
+const isPeer = ({ own, limit }) => !own && !limit
+
+/** What a target may name in place of one contender: the fastest of those that pass a test. */
+const BEST_OF = {
+  fastest: ['the fastest peer', isPeer],
+  fastestLibrary: ['the fastest library', (contender) => isPeer(contender) && !contender.bare],
+}
+
+/** The results of the contender that a target names, and its label, if it ran. */
+function rivalOf(results, beside) {
+  const [title, takesPart] = BEST_OF[beside] ?? []
+  const [name] = [...results.keys()]
+    .filter((name) => (takesPart ? takesPart(CONTENDERS[name]) : name === beside))
+    .sort((a, b) => results.get(a).ms - results.get(b).ms)
+  if (name === undefined) return undefined
+  return { label: CONTENDERS[name].label + (title ? `, ${title}` : ''), ...results.get(name) }
+}
+
+/** The results that a job's targets are for. */
+const subjectOf = ({ job, results }) => results.get(job.subject ?? 'sqlkeel')
+
+/** sqlkeel's speed, by a figure, beside each contender that has a target and that ran. */
+export function ratiosOf(outcome, targets = outcome.job.ratios, figure = 'ms') {
+  const ours = subjectOf(outcome)
+  return Object.entries(ours ? (targets ?? {}) : {}).flatMap(([beside, target]) => {
+    const rival = rivalOf(outcome.results, beside)
+    return rival ? [{ label: rival.label, ...ratioOf(rival, ours, figure), target }] : []
   })
 }
 
 /** One job's figures as Markdown, fastest first. */
 export function jobTable({ job, results }) {
-  const ours = results.get('sqlkeel')
+  const ours = subjectOf({ job, results })
+  const [{ serverMs: hasServer }] = results.values()
+  const beside = (figure) => (theirs) =>
+    theirs === ours ? '' : withInterval(ratioOf(theirs, ours, figure))
   const columns = [
     ['median ms', true, ({ ms }) => precise(ms)],
-    ['ms a call', job.delayMs, ({ ms }) => precise(ms / Math.ceil(job.size / job.perCall))],
-    ['spread', results.size > 1, ({ spread }) => `${whole(spread * 100)} %`],
+    ['ms a call', job.perCall, ({ ms }) => precise(ms / Math.ceil(job.size / job.perCall))],
+    ['client CPU ms', true, ({ clientMs }) => precise(clientMs)],
+    ['server CPU ms', hasServer !== undefined, ({ serverMs }) => precise(serverMs)],
     [`${job.unit}/s`, job.unit, ({ ms }) => whole((job.size / ms) * 1000)],
     ['p99 ms', job.latency, ({ p99 }) => precise(p99)],
     ['peak MB', true, ({ megabytes }) => whole(megabytes)],
-    ["sqlkeel's speed beside it", ours && results.size > 1, ({ ms }) => times(ms / ours.ms)],
+    ["sqlkeel's speed beside it", ours && results.size > 1, beside('ms')],
+    ["by the client's CPU", ours && results.size > 1, beside('clientMs')],
   ].filter(([, shown]) => shown)
   const rows = [...results]
     .sort(([, a], [, b]) => a.ms - b.ms)
@@ -53,22 +80,29 @@ export function jobTable({ job, results }) {
 
 /** Each is [what is measured, the figure, the target, whether it is met]. */
 function verdictsOf(outcome) {
-  const { p99Beside, maxMegabytes, maxGrowth } = outcome.job
-  const ours = outcome.results.get('sqlkeel')
+  const { ratios, cpuRatios, p99Beside, maxMegabytes, maxGrowth } = outcome.job
+  const ours = subjectOf(outcome)
   if (!ours) return []
-  const verdicts = ratiosOf(outcome).map(({ label, ratio, target }) => [
-    `speed beside ${label}`,
-    times(ratio),
-    `≥ ${Number(target.toFixed(2))} ×`,
-    ratio >= target,
-  ])
-  if (outcome.results.has(p99Beside)) {
-    const ratio = ours.p99 / outcome.results.get(p99Beside).p99
-    verdicts.push([`p99 beside ${CONTENDERS[p99Beside].label}`, times(ratio), '≤ 1 ×', ratio <= 1])
+  const atLeast = (what, targets, figure) =>
+    ratiosOf(outcome, targets, figure).map((found) => [
+      `${what} beside ${found.label}`,
+      withInterval(found),
+      `≥ ${Number(found.target.toFixed(2))} ×`,
+      found.ratio >= found.target,
+    ])
+  const verdicts = [
+    ...atLeast('speed', ratios ?? {}, 'ms'),
+    ...atLeast("speed by the client's CPU", cpuRatios ?? {}, 'clientMs'),
+  ]
+  const rival = rivalOf(outcome.results, p99Beside)
+  if (rival) {
+    const found = ratioOf(ours, rival, 'p99')
+    verdicts.push([`p99 beside ${rival.label}`, withInterval(found), '≤ 1 ×', found.ratio <= 1])
   }
   if (outcome.results.has('raw')) {
-    const ratio = ours.ms / outcome.results.get('raw').ms
-    verdicts.push(['raw SQL beside the built query', times(ratio), `≥ ${LEVEL} ×`, ratio >= LEVEL])
+    const found = ratioOf(ours, outcome.results.get('raw'))
+    const what = 'raw SQL beside the built query'
+    verdicts.push([what, withInterval(found), `≥ ${LEVEL} ×`, found.ratio >= LEVEL])
   }
   if (maxMegabytes) {
     const met = ours.megabytes < maxMegabytes

@@ -25,11 +25,14 @@ export function* generateRows(count, version) {
   for (let id = 1; id <= count; id++) yield rowAt(id, version)
 }
 
+/** A time as a peer gives it: a Date, or text in UTC. */
+export function toDate(at) {
+  return typeof at === 'string' ? new Date(`${at.slice(0, 19).replace(' ', 'T')}Z`) : at
+}
+
 /** Throws unless `row` is the seeded row `id`. Peers may give 0 or 1, and text for a timestamp. */
 export function checkRow(row, id) {
-  const { created_at: at } = row
-  const time = typeof at === 'string' ? new Date(`${at.slice(0, 19).replace(' ', 'T')}Z`) : at
-  const actual = { ...row, active: Boolean(row.active), created_at: time }
+  const actual = { ...row, active: Boolean(row.active), created_at: toDate(row.created_at) }
   const expected = rowAt(id)
   const wrong = COLUMNS.find((column) => actual[column].valueOf() !== expected[column].valueOf())
   if (wrong) throw new Error(`Row ${id} came back with a wrong ${wrong}: ${row[wrong]}`)

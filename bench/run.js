@@ -22,7 +22,8 @@ const USAGE = `Usage: npm run bench -- [JOB|GROUP|all]... [options]
   --smoke           one tiny run of each job: it checks the results, and its times mean nothing
   --chart FILE      also draws an SVG
 
-With no job it runs the groups "speed" and "network". MySQL's jobs need a MySQL, as the tests do.
+With no job it runs the groups "speed", "shop" and "network".
+MySQL's jobs need a MySQL, as the tests do.
 SQLKEEL_BENCH_BASELINE may name the entry file of another build, to run beside this one.
 
 ${Object.entries(GROUPS)
@@ -77,7 +78,7 @@ function describeSetUp(fixtures, runs) {
     'The groups "tenfold" and "memory" take one run each, in a new process.',
     `${servers.join(', ')}; servers on loopback, without fsync.`,
     `${packages.join(', ')}.`,
-    'Spread is the slowest run less the fastest, over the median.',
+    'A ratio is the geometric mean over the rounds, with its 95% interval.',
     "Peak MB is the whole process's, and so includes a bulk job's input array.",
   ].join('\n')
 }
@@ -95,7 +96,7 @@ if (stranger !== undefined) fail(`There is no contender "${stranger}".`)
 if (!Number.isInteger(runs) || runs < 1) fail('--runs takes a whole number from 1.')
 if (!(scale > 0 && scale < Infinity)) fail('--scale takes a number above 0.')
 
-const byDefault = values.smoke ? ['speed', 'network', 'memory'] : ['speed', 'network']
+const byDefault = ['speed', 'shop', 'network', ...(values.smoke ? ['memory'] : [])]
 const chosen = new Set((positionals.length > 0 ? positionals : byDefault).flatMap(jobsNamed))
 const fixtures = new Map()
 const outcomes = []
@@ -103,8 +104,10 @@ try {
   for (const base of chosen) {
     const names = contendersOf(base).filter((name) => only.includes(name))
     if (names.length === 0 || !chosenEngines().includes(base.engine)) continue
-    const size = values.smoke ? (base.perCall ?? SMOKE_SIZE) : Math.ceil(base.size * scale)
-    const job = { ...base, size }
+    const size = values.smoke
+      ? (base.perCall ?? Math.min(base.size, SMOKE_SIZE))
+      : Math.ceil(base.size * scale)
+    const job = { ...base, size, smoke: values.smoke }
     if (!fixtures.has(job.engine)) fixtures.set(job.engine, await startFixture(job.engine))
     const results = await measure(job, names, fixtures.get(job.engine), job.runs ?? runs)
     outcomes.push({ job, results })

@@ -2,17 +2,19 @@
 // polymorphism. Each message from the parent is one run.
 import fs from 'node:fs'
 import { CONTENDERS } from './contenders.js'
+import { countServerCpu, ownCpuMs } from './cpu-time.js'
 import { POOL_SIZE } from './rows.js'
 import { WORKLOADS } from './workloads.js'
 
-const { job, name, url } = JSON.parse(process.argv[2])
+const { job, name, url, serverPid } = JSON.parse(process.argv[2])
 const { module, options, packages } = CONTENDERS[name]
 const workload = WORKLOADS[job.workload]
 let client
 
 async function open() {
   const family = job.engine === 'mariadb' ? 'mysql' : job.engine
-  return (await import(`./contenders/${module}.js`)).open(family, url, options)
+  const contender = await import(`./${workload.contenders ?? 'contenders'}/${module}.js`)
+  return contender.open(family, url, options)
 }
 
 // On Linux, maxRSS starts from the parent's size at the fork.
@@ -24,7 +26,7 @@ function peakMegabytes() {
 /** Pools close idle connections while the others run. Opening them again is not the job. */
 async function refillPool() {
   const callers = job.callers > 1 ? POOL_SIZE * 2 : 1
-  await Promise.all(Array.from({ length: callers }, () => client.read?.(1)))
+  await Promise.all(Array.from({ length: callers }, () => (client.read ?? client.lookUp)?.(1)))
 }
 
 async function run() {
@@ -33,11 +35,13 @@ async function run() {
     await refillPool()
   }
   const timed = await workload.prepare(client ?? { open, packages }, job)
+  const serverCpuMs = countServerCpu(serverPid)
+  const cpuBefore = ownCpuMs()
   const started = performance.now()
   const finish = await timed()
   const ms = performance.now() - started
-  const megabytes = peakMegabytes()
-  return { ms, megabytes, ...(await finish?.()) }
+  const figures = { ms, clientMs: ownCpuMs() - cpuBefore, serverMs: serverCpuMs() }
+  return { ...figures, megabytes: peakMegabytes(), ...(await finish?.()) }
 }
 
 // No collection is forced between runs: that discards optimised code and shrinks the heap, which

@@ -1,11 +1,15 @@
 import assert from 'node:assert/strict'
+import { callMany } from './call-many.js'
 import { checkRow, chunks, generateRows } from './rows.js'
+import { SHOP_WORKLOADS } from './shop/workloads.js'
 
 /**
  * A workload has a part in the parent and a part in the contender's process.
  *
  * Parent: `seed(size)` is how many rows the table starts with. With `writes`, the table is seeded
  * before each run, and afterwards must hold `size` rows of that version. `check` is for the rest.
+ * A workload with other tables has `reset`, which is called before each run, and its own folder of
+ * `contenders`.
  *
  * Contender: `prepare(client, job)` does the untimed set-up and gives the function to time. That
  * may give a function in turn, which checks its results untimed and gives further figures.
@@ -44,24 +48,6 @@ function increments(call) {
   }
 }
 
-/** Makes `size` calls from `callers` loops. A driver that answers at once is not made to wait. */
-async function callMany({ size, callers, latency }, call, onResult) {
-  const times = new Float64Array(latency ? size : 0)
-  let next = 0
-  async function caller() {
-    while (next < size) {
-      const index = next++
-      const started = latency ? performance.now() : 0
-      let result = call(index)
-      if (typeof result?.then === 'function') result = await result
-      if (latency) times[index] = performance.now() - started
-      onResult?.(result, index)
-    }
-  }
-  await Promise.all(Array.from({ length: callers }, caller))
-  return () => (latency ? { p99: times.sort()[Math.floor(size * 0.99)] } : {})
-}
-
 const readTableRows = (size) => Math.min(size, READ_TABLE_ROWS)
 
 async function pointReads(client, job) {
@@ -89,6 +75,7 @@ function timeOf(work) {
 }
 
 export const WORKLOADS = {
+  ...SHOP_WORKLOADS,
   insert: bulk('insert', 0, () => 0),
   upsert: bulk('upsert', 1, (size) => Math.ceil(size / 2)),
   update: bulk('update', 1, (size) => size),

@@ -19,3 +19,23 @@ export function matchDurability(database) {
   database.pragma('synchronous = full')
   return database
 }
+
+/** Runs `work` in a transaction on one of a pg pool's clients. */
+export async function pgTransaction(pool, work) {
+  const client = await pool.connect()
+  await client.query('begin')
+  const result = await work(client)
+  await client.query('commit')
+  client.release()
+  return result
+}
+
+/** Runs `work` in a transaction on one of a mysql2 promise pool's connections. */
+export async function mysql2Transaction(pool, work) {
+  const connection = await pool.getConnection()
+  await connection.beginTransaction()
+  const result = await work(connection)
+  await connection.commit()
+  connection.release()
+  return result
+}

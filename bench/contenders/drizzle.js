@@ -45,18 +45,25 @@ function keyAndTexts(integer, text) {
 }
 
 /**
- * Both releases: `root` is the package. With `ownClient`, PostgreSQL goes through the release
- * candidate's own client and its `bulkInsert` and `bulkUpdate`, or with `copy` its `copyMany`.
+ * Opens either release: `root` is the package. With `ownClient`, PostgreSQL goes through the release
+ * candidate's own client.
  */
-export async function open(engine, url, { root, ownClient, copy }) {
-  const { core, driver, define } = ENGINES[engine]
+export async function openDrizzle(engine, url, { root, ownClient }, settings) {
+  const own = ownClient && engine === 'postgres'
+  const { drizzle } = await import(`${root}/${own ? 'postgres' : ENGINES[engine].driver}`)
+  return own
+    ? drizzle({ connection: { url, max: POOL_SIZE }, ...settings })
+    : drizzle({ client: await openBareClient(engine, url), ...settings })
+}
+
+/** The release candidate's own client has `bulkInsert` and `bulkUpdate`, and with `copy`, `copyMany`. */
+export async function open(engine, url, options) {
+  const { root, ownClient, copy } = options
+  const { core, define } = ENGINES[engine]
   const own = ownClient && engine === 'postgres'
   const { and, desc, eq, gt, sql } = await import(root)
   const item = define(await import(`${root}/${core}`))
-  const { drizzle } = await import(`${root}/${own ? 'postgres' : driver}`)
-  const db = own
-    ? drizzle({ connection: { url, max: POOL_SIZE } })
-    : drizzle({ client: await openBareClient(engine, url) })
+  const db = await openDrizzle(engine, url, options)
 
   const inChunks = chunkedOn(db, (work) => db.transaction(work))
   const increment = (tx, id) =>

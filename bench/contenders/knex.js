@@ -15,12 +15,14 @@ const CONFIGS = {
   }),
 }
 
+export const openKnex = (engine, url) => knex(CONFIGS[engine](url))
+
 // Knex writes a SQLite insert as a compound select, which takes 500 terms at most.
 const SQLITE_ROWS = 500
 
 /** 1,000 rows an insert. Its builder has no bulk update, so that is raw. */
 export function open(engine, url) {
-  const db = knex(CONFIGS[engine](url))
+  const db = openKnex(engine, url)
   const update = `update item set ${assignmentsFrom('v')} from ${unnest(() => '?')} where item.id = v.id`
   const inChunks = chunkedOn(db, (work) => db.transaction(work))
   const increment = (tx, id) => tx('item').where({ id }).increment('score', 1)

@@ -9,9 +9,13 @@ const DIALECTS = {
   sqlite: (database) => new SqliteDialect({ database }),
 }
 
+export async function openKysely(engine, url) {
+  return new Kysely({ dialect: DIALECTS[engine](await openBareClient(engine, url)) })
+}
+
 /** 1,000 rows an insert. Its builder has no bulk update, so that is a fragment over `unnest`. */
 export async function open(engine, url) {
-  const db = new Kysely({ dialect: DIALECTS[engine](await openBareClient(engine, url)) })
+  const db = await openKysely(engine, url)
   const transaction = (work) => db.transaction().execute(work)
   const inChunks = chunkedOn(db, transaction)
   const increment = (tx, id) =>

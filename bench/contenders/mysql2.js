@@ -1,5 +1,5 @@
 import { CHANGED, chunkedOn, toArray } from '../rows.js'
-import { openBareClient } from './bare-clients.js'
+import { mysql2Transaction, openBareClient } from './bare-clients.js'
 
 const INCREMENT = 'update item set score = score + 1 where id = ?'
 const UPDATE = `update item set ${CHANGED.map((column) => `${column} = ?`).join(', ')} where id = ?`
@@ -7,14 +7,7 @@ const UPDATE = `update item set ${CHANGED.map((column) => `${column} = ?`).join(
 /** `VALUES ?` with 1,000 rows a statement, and prepared statements for the rest. */
 export async function open(engine, url) {
   const pool = (await openBareClient(engine, url)).promise()
-
-  async function transaction(work) {
-    const connection = await pool.getConnection()
-    await connection.beginTransaction()
-    await work(connection)
-    await connection.commit()
-    connection.release()
-  }
+  const transaction = (work) => mysql2Transaction(pool, work)
 
   const executeEach = (text, sets) =>
     transaction((tx) => Promise.all(sets.map((values) => tx.execute(text, values))))

@@ -1,5 +1,5 @@
 import { chunkedOn, toColumnArrays } from '../rows.js'
-import { openBareClient } from './bare-clients.js'
+import { openBareClient, pgTransaction } from './bare-clients.js'
 import { assignmentsFrom, unnest, UNNEST_ROWS } from './unnest.js'
 
 const SOURCE = unnest((position) => `$${position}`)
@@ -8,14 +8,7 @@ const INSERT = `insert into item select * from ${SOURCE}`
 /** Named statements, and `unnest` for bulk work. */
 export async function open(engine, url) {
   const pool = await openBareClient(engine, url)
-
-  async function transaction(work) {
-    const client = await pool.connect()
-    await client.query('begin')
-    await work(client)
-    await client.query('commit')
-    client.release()
-  }
+  const transaction = (work) => pgTransaction(pool, work)
 
   const inChunks = (text) =>
     chunkedOn(pool, transaction)(

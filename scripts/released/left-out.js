@@ -1,7 +1,8 @@
 // The released commits, and which of their tests do not run against today's package.
 //
-// A test may be left out for two reasons only: it is not about the public API, or it pinned a wrong
-// result that has been corrected. For any other failure, mend the package.
+// A test may be left out for these reasons only: it is not about the public API, it pinned a wrong
+// result that has been corrected, or it pinned the refusal of something that now works. For any
+// other failure, mend the package.
 
 /** Newest first. */
 export const RELEASES = ['53f794a', '32bfcfe']
