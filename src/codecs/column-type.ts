@@ -91,8 +91,9 @@ export type ColumnType = { readonly codec?: ColumnCodec } & TypeDetails &
     | ({ readonly kind: 'range'; readonly element: ColumnType } & TypeName)
     | ({ readonly kind: 'domain'; readonly base: ColumnType } & TypeName)
     | ({ readonly kind: 'composite'; readonly fields: readonly CompositeField[] } & TypeName)
-    // A type of one engine, such as `inet`, read and written as it is in raw SQL.
-    | { readonly kind: 'native'; readonly name: string }
+    // A type of one engine, such as `inet`, read and written as it is in raw SQL. With
+    // `builtIn`, the `int64` and `codecs` options do not apply to it.
+    | { readonly kind: 'native'; readonly name: string; readonly builtIn?: true }
   )
 
 /** How raw SQL gives a 64-bit integer. `'auto'` is a number when safe, else a bigint. */

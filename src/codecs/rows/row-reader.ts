@@ -93,7 +93,13 @@ function shapedReader(shape: RowShape, rowMode: RowOptions['rowMode']): RowReade
     rowMode === 'array'
       ? { kind: 'array', items: shape.fields.map((field) => fieldPlan(field, shape, false)) }
       : objectPlan(shape, shape, false)
-  return { types: shape.types, mapper: () => (mapper ??= compilePlan(plan())) }
+  return {
+    types: shape.types,
+    mapper(names) {
+      mapper ??= compilePlan(plan())
+      return shape.checked?.(mapper, names) ?? mapper
+    },
+  }
 }
 
 function objectPlan(

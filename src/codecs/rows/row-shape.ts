@@ -25,6 +25,8 @@ export interface RowShape {
   readonly fields: readonly ShapeField[]
   /** Child rows of which there is at most one: they are read as that row, or as `null`. */
   readonly single?: true
+  /** For SQL that was described ahead of time: wraps the mapper in checks, which throw `BAD_ROW`. */
+  readonly checked?: (map: RowMapper, columnNames: readonly string[]) => RowMapper
 }
 
 /** Makes one row from decoded values. It keeps no hold on `values`, which drivers reuse. */

@@ -111,7 +111,7 @@ export class TypeRegistry {
   wireType(oid: number, declaredType: ColumnType | undefined, isMember = false): WireType {
     const base = baseOf(declaredType)
     // A native type is read as in raw SQL.
-    const declared = base?.kind === 'native' ? undefined : base
+    const declared = base?.kind === 'native' && !base.builtIn ? undefined : base
     const info = this.#info(oid)
     if (!info) return declared ? asDeclared(opaque, [], declared) : opaque
     const wire = this.#build(oid, info, declared, isMember)
@@ -148,8 +148,11 @@ export class TypeRegistry {
         const element = declared?.kind === 'range' ? declared.element : undefined
         return rangeType(this.wireType(info.inner, element, !element))
       }
-      case 'multirange':
-        return multirangeType(this.wireType(info.inner, undefined, true))
+      case 'multirange': {
+        const range = elementOf(declared).element
+        const element = range?.kind === 'range' ? range.element : undefined
+        return multirangeType(this.wireType(info.inner, element, !element))
+      }
       case 'composite': {
         const fields = declared?.kind === 'composite' ? declared.fields : []
         return compositeType(
