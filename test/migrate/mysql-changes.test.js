@@ -1,0 +1,330 @@
+import { col, ddl, define, sql, table } from 'sqlkeel'
+import { check, generate, migrate, pull } from 'sqlkeel/migrate'
+import { load, openAnother, QUIET } from '../catalog/support.js'
+import { createDatabase } from '../support/databases.js'
+import { eachEngine } from '../support/engines.js'
+import { folder } from './support.js'
+
+const MYSQL = { only: ['mysql', 'mariadb'] }
+const THEIRS = { portable: false }
+const id = col.integer().primaryKey()
+
+/** A database made by `script`, and `to(tables, options)`, which generates, migrates and checks. */
+async function start(t, engine, script) {
+  const db = await engine.open(QUIET)
+  if (script) await db.executeScript(script)
+  const { dir } = folder(t)
+  const write = (tables, options) => generate(db, tables, { dir, name: 'step', ...options })
+  async function to(tables, options) {
+    const written = await write(tables, options)
+    await migrate(db, { dir })
+    t.same((await check(db, tables)).differences, [])
+    return written
+  }
+  const shown = async (what, at = 1) =>
+    Object.values((await engine.query(`show create ${what}`))[0])[at]
+  return { db, dir, write, to, shown }
+}
+
+eachEngine(
+  'a column keeps what cannot be declared, through generate and through ddl',
+  async (t, engine) => {
+    const isMysql = engine.name === 'mysql'
+    const { db, to, shown } = await start(
+      t,
+      engine,
+      `create table item (id int primary key, spot point ${isMysql ? 'srid 4326' : 'ref_system_id=4326'},
+        note varchar(9) ${isMysql ? '' : 'compressed'} invisible ${isMysql ? '' : "check (note <> 'x')"})`,
+    )
+    const item = (length, comment) =>
+      table(
+        'item',
+        {
+          id,
+          spot: col.native('point').comment(comment),
+          note: col.varchar(length).comment(comment),
+        },
+        THEIRS,
+      )
+    const expected = isMysql
+      ? [/SRID 4326/, /INVISIBLE/]
+      : [/COMPRESSED/, /INVISIBLE/, /CHECK \(`note`/]
+    const srid = `select srid from information_schema.geometry_columns where g_table_schema = database()`
+    await to([item(20, 'one')])
+    for (const pattern of expected) t.match(await shown('table item'), pattern)
+    if (!isMysql) t.equal(await db.value(srid), 4326)
+    const later = item(30, "it's a \\ two")
+    await db.execute(ddl.alterColumn(later.c.note))
+    await db.execute(ddl.alterColumn(later.c.spot))
+    t.same((await check(db, [later])).differences, [])
+    for (const pattern of expected) t.match(await shown('table item'), pattern)
+    if (!isMysql) t.equal(await db.value(srid), 4326)
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'a named foreign key moves to another column, or stays if a row is in the way',
+  async (t, engine) => {
+    const { db, dir, write, to } = await start(t, engine)
+    const parent = table('parent', { id })
+    const child = (on) => {
+      const key = (name) =>
+        name === on ? col.integer().references(() => parent.c.id, { name: 'link' }) : col.integer()
+      return table('child', { a: key('a'), b: key('b') })
+    }
+    await to([parent, child('a')])
+    await db.execute('insert into child values (null, 5)')
+    await write([parent, child('b')])
+    await t.rejects(migrate(db, { dir }), { message: /refers to no row of parent/ })
+    await t.rejects(db.execute('insert into child values (5, null)'), {
+      code: 'FOREIGN_KEY_VIOLATION',
+    })
+    await db.execute('delete from child')
+    await migrate(db, { dir })
+    t.match(await check(db, [parent, child('b')]), { ok: true, notes: { length: 0 } })
+    await t.rejects(db.execute('insert into child values (null, 5)'), {
+      code: 'FOREIGN_KEY_VIOLATION',
+    })
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'keys between databases find the right table, and stop a change that would break them',
+  async (t, engine) => {
+    const { db, write, to, shown } = await start(t, engine)
+    const other = await createDatabase(engine.name)
+    try {
+      await other.query('create table person (id int primary key)')
+      const person = (key = id) => table('person', { id: key })
+      const owner = col.integer().references(() => person().c.id)
+      const post = table('post', { owner }, { schema: other.database })
+      await to([person(), post], { keep: [`${other.database}.person`] })
+      const right = `REFERENCES \`${engine.database}\`.\`person\``
+      t.match(await shown(`table ${other.database}.post`), right)
+      await db.execute(post.drop())
+      await db.execute(post.create())
+      t.match(await shown(`table ${other.database}.post`), right)
+
+      await t.rejects(write([person(col.bigint().primaryKey())]), {
+        code: 'MIGRATION_REFUSED',
+        message: /foreign key \w+\.post\.\w+ refers to person\.id/,
+      })
+      await db.execute(post.drop())
+      await db.execute(
+        `create table note (n int, constraint far foreign key (n) references ${other.database}.person (id))`,
+      )
+      await t.rejects(write([person(), table('note', { n: col.bigint() })]), {
+        code: 'MIGRATION_REFUSED',
+        message: /note\.far could not be put back: n would be bigint/,
+      })
+    } finally {
+      await db.execute('drop table if exists note')
+      await other.drop()
+    }
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'text that only looks like a day, a time, a boolean or a UUID is refused',
+  async (t, engine) => {
+    const db = await engine.open(QUIET)
+    const text = col.varchar(40)
+    const uuid = '123e4567-e89b-12d3-a456-426614174000'
+    for (const [old, wanted, whole, misfit] of [
+      [text, col.date(), '2024-12-31', '31.12.24'],
+      [text, col.time({ precision: 0 }), '09:30:00', '930'],
+      [col.integer(), col.boolean(), '1', '2'],
+      [col.char(36), col.uuid(), uuid, 'x'],
+    ]) {
+      const { dir } = folder(t)
+      const item = table('item', { v: wanted })
+      await db.execute(table('item', { v: old }).create())
+      await db.execute('insert into item values (:whole), (:misfit)', { whole, misfit })
+      await t.rejects(db.execute(ddl.alterColumn(item.c.v)), { message: /cut or round/ }, misfit)
+      await generate(db, [item], { dir, name: 'retype' })
+      await t.rejects(migrate(db, { dir }), { message: /cut or round/ }, misfit)
+      await db.execute('update item set v = :whole', { whole })
+      await migrate(db, { dir })
+      t.equal(await db.value('select cast(v as char) from item limit 1'), whole)
+      await db.execute('drop table item, sqlkeel_migrations')
+    }
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'a table with a long name takes keys and checks that have none',
+  async (t, engine) => {
+    const { db, to } = await start(t, engine)
+    const parent = table('parent', { id })
+    const link = col.integer().references(() => parent.c.id)
+    const child = (columns) =>
+      table('c'.repeat(62), columns, {
+        constraints: (c) => Object.keys(columns).map((name) => ({ check: c[name].gt(0) })),
+      })
+    await to([parent, child({ a: link })])
+    const later = child({ a: link, b: link })
+    await to([parent, later])
+    await t.rejects(db.execute(later.insert({ b: 1 })), { code: 'FOREIGN_KEY_VIOLATION' })
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'a system-versioned table changes, with its past rows',
+  async (t, engine) => {
+    const { db, dir, write, to } = await start(t, engine)
+    const item = (columns) =>
+      table('item', { id, ...columns }, { constraints: () => [{ systemVersioned: true }] })
+    const price = col.decimal(8, 2)
+    await to([item({ price })])
+    await db.executeScript('insert into item values (1, 1.25); update item set price = 2')
+    await to([item({ price, a: col.integer() })])
+    const columns = { price, a: col.integer(), b: col.integer() }
+    await db.execute(ddl.addColumn(item(columns).c.b))
+    await db.execute(ddl.alterColumn(item({ ...columns, a: col.bigint() }).c.a))
+    await write([item({ ...columns, price: col.decimal(8, 1) })])
+    await t.rejects(migrate(db, { dir }), { message: /cut or round a value of price/ })
+    t.equal(Number(await db.value('select count(*) from item for system_time all')), 2)
+  },
+  { only: 'mariadb' },
+)
+
+eachEngine(
+  'pull names what it cannot declare, and reads a view with an emoji',
+  async (t, engine) => {
+    const isMysql = engine.name === 'mysql'
+    const { db } = await start(
+      t,
+      engine,
+      `create table item (id int primary key, t text, spot point ${isMysql ? 'srid 4326' : 'ref_system_id=4326'},
+         fulltext key words (t) ${isMysql ? 'with parser ngram' : ''} comment 'why') row_format=compact;
+       create sql security invoker view seen as select id, '😀' as face from item where t <> '🙂' with check option`,
+    )
+    const { code, leftOut } = await pull(db)
+    t.same(leftOut.map(({ message }) => message).sort(), [
+      "COMMENT 'why' of index words on item",
+      ...(isMysql ? [] : ['REF_SYSTEM_ID=4326 of column spot on item']),
+      'ROW_FORMAT=COMPACT of table item',
+      'SQL SECURITY INVOKER of view seen',
+      ...(isMysql ? ['SRID 4326 of column spot on item'] : []),
+      'WITH CASCADED CHECK OPTION of view seen',
+      ...(isMysql ? ['WITH PARSER `ngram` of index words on item'] : []),
+    ])
+    t.match(code, /😀[^]*🙂/)
+    t.same((await check(db, await load(code))).differences, [])
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'routines and triggers go through pull, generate and check',
+  async (t, engine) => {
+    const { db } = await start(
+      t,
+      engine,
+      `create table item (id int primary key, word varchar(20));
+       create function shout(w varchar(20)) returns varchar(20) deterministic comment 'it''s loud'
+         begin declare mark char(2) default '😀\\\\'; return concat(upper(w), mark); end;
+       create procedure fill(in n int) insert into item values (n, 'a');
+       create view loud as select shout(word) as word from item;
+       create trigger z_first before insert on item for each row set new.word = concat(new.word, '1');
+       create trigger a_second before insert on item for each row begin set new.word = concat(new.word, '2'); end;
+       ${engine.name === 'mariadb' ? 'create sequence tickets start with 5 increment by 2' : ''}`,
+    )
+    const { code, leftOut } = await pull(db)
+    t.same(leftOut, [])
+    const module = await load(code)
+    t.match(await check(db, module), { ok: true, notes: { length: 0 } })
+    const empty = await openAnother(t, engine)
+    const { dir } = folder(t)
+    await generate(empty, module, { dir, name: 'all' })
+    await migrate(empty, { dir })
+    t.equal((await pull(empty)).code, code)
+    await empty.execute('call fill(1)')
+    t.equal(await empty.value('select word from loud'), 'A12😀\\')
+    if (engine.name === 'mariadb') t.equal(Number(await empty.value('select nextval(tickets)')), 5)
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'a routine or trigger that is edited keeps its definer, grants, mode and place',
+  async (t, engine) => {
+    const user = `definer_${engine.database.slice(-12)}`
+    await engine.query(`create user ${user}`)
+    try {
+      const { db, write, to, shown } = await start(
+        t,
+        engine,
+        `create table item (word varchar(20));
+         grant all on ${engine.database}.item to ${user};
+         create function one() returns int deterministic sql security invoker comment 'c' return 1;
+         grant execute on function one to ${user};
+         create definer = ${user} trigger first before insert on item for each row set new.word = 'a';
+         create trigger second before insert on item for each row set new.word = concat(new.word, '2')`,
+      )
+      const mode = await shown('trigger first')
+      const item = (name) => table('item', { [name]: col.varchar(20) }, THEIRS)
+      const declared = (name) => [
+        item(name),
+        define.function('one', {
+          returns: 'integer',
+          attributes: 'deterministic',
+          body: 'return 11',
+        }),
+        define.trigger('first', {
+          table: item(name),
+          on: 'before insert',
+          body: `set new.${name} = 'b'`,
+        }),
+      ]
+      t.match((await check(db, declared('word'))).differences, { length: 2 })
+      await to(declared('word'))
+      await db.execute("insert into item values ('x')")
+      t.same(await db.one('select word, one() as n from item'), { word: 'b2', n: 11 })
+      t.match(await shown('function one', 2), /SQL SECURITY INVOKER\s+COMMENT 'c'/)
+      t.match(await shown('trigger first', 2), `DEFINER=\`${user}\``)
+      t.equal(await shown('trigger first'), mode)
+      t.match(JSON.stringify(await engine.query(`show grants for ${user}`)), /EXECUTE ON FUNCTION/)
+
+      const rename = ['item.word=term']
+      await t.rejects(write(declared('term'), { rename }), {
+        message: /trigger item\.second names word/,
+      })
+      await to(declared('term'), { rename, drop: ['item.second'] })
+      await to([item('term')], { drop: ['one'] })
+      await t.rejects(db.value('select one()'), { message: /does not exist/ })
+    } finally {
+      await engine.query(`drop user ${user}`)
+    }
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'what an engine lacks of triggers and routines is UNSUPPORTED',
+  async (t, engine) => {
+    const { write } = await start(t, engine)
+    const item = table('item', { id })
+    const trigger = (options) =>
+      define.trigger('watch', { table: item, on: 'after insert', body: 'select 1', ...options })
+    const isSqlite = engine.name === 'sqlite'
+    for (const [object, message] of [
+      [trigger({ forEach: 'statement' }), /statement triggers/],
+      [trigger({ on: 'after insert or update' }), /one event/],
+      [define.extension('citext'), /extension/],
+      [define.policy('own', { table: item, using: sql`true` }), /polic|row security/],
+      ...(isSqlite
+        ? [[define.procedure('p', { body: 'select 1' }), /procedure/]]
+        : [[trigger({ when: 'new.id > 0' }), /IF \.\.\. THEN/]]),
+      ...(engine.name === 'mariadb' ? [] : [[define.sequence('s'), /sequence/]]),
+    ]) {
+      await t.rejects(write([item, object]), { code: 'UNSUPPORTED', message })
+    }
+  },
+  { except: 'postgres' },
+)
