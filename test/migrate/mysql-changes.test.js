@@ -262,8 +262,8 @@ eachEngine(
         engine,
         `create table item (word varchar(20));
          grant all on ${engine.database}.item to ${user};
-         create function one() returns int deterministic sql security invoker comment 'c' return 1;
-         grant execute on function one to ${user};
+         create function answer() returns int deterministic sql security invoker comment 'c' return 1;
+         grant execute on function answer to ${user};
          create definer = ${user} trigger first before insert on item for each row set new.word = 'a';
          create trigger second before insert on item for each row set new.word = concat(new.word, '2')`,
       )
@@ -271,7 +271,7 @@ eachEngine(
       const item = (name) => table('item', { [name]: col.varchar(20) }, THEIRS)
       const declared = (name) => [
         item(name),
-        define.function('one', {
+        define.function('answer', {
           returns: 'integer',
           attributes: 'deterministic',
           body: 'return 11',
@@ -285,8 +285,8 @@ eachEngine(
       t.match((await check(db, declared('word'))).differences, { length: 2 })
       await to(declared('word'))
       await db.execute("insert into item values ('x')")
-      t.same(await db.one('select word, one() as n from item'), { word: 'b2', n: 11 })
-      t.match(await shown('function one', 2), /SQL SECURITY INVOKER\s+COMMENT 'c'/)
+      t.same(await db.one('select word, answer() as n from item'), { word: 'b2', n: 11 })
+      t.match(await shown('function answer', 2), /SQL SECURITY INVOKER\s+COMMENT 'c'/)
       t.match(await shown('trigger first', 2), `DEFINER=\`${user}\``)
       t.equal(await shown('trigger first'), mode)
       t.match(JSON.stringify(await engine.query(`show grants for ${user}`)), /EXECUTE ON FUNCTION/)
@@ -296,8 +296,8 @@ eachEngine(
         message: /trigger item\.second names word/,
       })
       await to(declared('term'), { rename, drop: ['item.second'] })
-      await to([item('term')], { drop: ['one'] })
-      await t.rejects(db.value('select one()'), { message: /does not exist/ })
+      await to([item('term')], { drop: ['answer'] })
+      await t.rejects(db.value('select answer()'), { message: /does not exist/ })
     } finally {
       await engine.query(`drop user ${user}`)
     }

@@ -63,7 +63,8 @@ eachEngine(
     await db.execute(first[0].insert({ at: early }))
     for (const form of ['epoch milliseconds', 'julian day', 'epoch seconds', undefined]) {
       const [ours, theirs] = tables(form)
-      t.equal((await check(db, [ours, theirs])).differences.length, 2, `${form} is a difference`)
+      const { differences } = await check(db, [ours, theirs])
+      t.same([...new Set(differences.map((each) => each.table))], ['ours', 'theirs'], form)
       await to([ours, theirs])
       t.strictSame(
         [await db.value(ours.select('at')), await db.value(theirs.select('at'))],

@@ -53,6 +53,28 @@ export function keyTarget(script: Script, table: QualifiedName, target: Qualifie
   return isElsewhere ? `${DATABASE}.${script.name(target.name)}` : script.qualified(target)
 }
 
+/** A view of `information_schema` up to its last conditions, and the fields that name a column. */
+type CatalogView = Readonly<Record<'rows' | 'schema' | 'table' | 'column', string>>
+
+const COLUMNS: CatalogView = {
+  rows: 'columns WHERE',
+  schema: 'table_schema',
+  table: 'table_name',
+  column: 'column_name',
+}
+const COLUMN_CHECKS: CatalogView = {
+  rows: "check_constraints WHERE level = 'Column' AND check_clause NOT LIKE 'json_valid(%' AND",
+  schema: 'constraint_schema',
+  table: 'table_name',
+  column: 'constraint_name',
+}
+const GEOMETRY_COLUMNS: CatalogView = {
+  rows: 'geometry_columns WHERE srid <> 0 AND',
+  schema: 'g_table_schema',
+  table: 'g_table_name',
+  column: 'g_geometry_column',
+}
+
 /**
  * A column's declared definition, with the attributes that it has on the server and that no
  * declaration can state. MODIFY COLUMN would remove them.
@@ -60,15 +82,14 @@ export function keyTarget(script: Script, table: QualifiedName, target: Qualifie
 export function withKeptAttributes(script: Script, table: TableModel, column: TableColumn): string {
   const isMariadb = script.dialect.family === 'mariadb'
   const schema = script.schemaOf(table)
-  const lookUp = (value: string, from: string, schemaField: string, nameField: string): string =>
+  const lookUp = (value: string, view: CatalogView): string =>
     gap(
-      `(SELECT ${value} FROM information_schema.${from} ` +
-        `${schemaField} = ${schema === undefined ? 'DATABASE()' : script.literal(schema)} ` +
-        `AND table_name = ${script.literal(table.name)} ` +
-        `AND ${nameField} = ${script.literal(column.name)} LIMIT 1)`,
+      `(SELECT ${value} FROM information_schema.${view.rows} ` +
+        `${view.schema} = ${schema === undefined ? 'DATABASE()' : script.literal(schema)} ` +
+        `AND ${view.table} = ${script.literal(table.name)} ` +
+        `AND ${view.column} = ${script.literal(column.name)} LIMIT 1)`,
     )
-  const ofColumn = (value: string): string =>
-    lookUp(value, 'columns WHERE', 'table_schema', 'column_name')
+  const ofColumn = (value: string): string => lookUp(value, COLUMNS)
   const flag = (words: string): string => `IF(extra LIKE '%${words}%', ' ${words}', '')`
 
   const type = parseType(columnParts(script.draft(), column, table).type)
@@ -83,21 +104,15 @@ export function withKeptAttributes(script: Script, table: TableModel, column: Ta
   const keepsCompression = isMariadb && isCompressible(type) && !has('COMPRESSED')
   // MariaDB keeps a column's own check in its definition. That of JSON is part of its type.
   const keepsCheck = isMariadb && !has('CHECK') && type.name !== 'json'
-  const checks =
-    "check_constraints WHERE level = 'Column' AND check_clause NOT LIKE 'json_valid(%' AND"
+  const keepsSrid = isMariadb && isSpatial(type) && !has('REF_SYSTEM_ID')
   return [
     sql.slice(0, typeEnd),
+    keepsSrid && lookUp("CONCAT('REF_SYSTEM_ID=', srid)", GEOMETRY_COLUMNS),
     keepsCompression && ofColumn("IF(column_type LIKE '%COMPRESSED*/', 'COMPRESSED', '')"),
     sql.slice(typeEnd, check).trim(),
     ofColumn(`CONCAT(${kept.join(', ')})`),
     sql.slice(check),
-    keepsCheck &&
-      lookUp(
-        "CONCAT('CHECK (', check_clause, ')')",
-        checks,
-        'constraint_schema',
-        'constraint_name',
-      ),
+    keepsCheck && lookUp("CONCAT('CHECK (', check_clause, ')')", COLUMN_CHECKS),
   ]
     .filter(Boolean)
     .join(' ')

@@ -19,6 +19,7 @@ const SMALL = ['bit', 'small']
 const INTEGERS = [...SMALL, 'int', 'seconds', 'milliseconds', 'big']
 const NUMBERS = [...INTEGERS, 'julian', 'real']
 const NARROW_DECIMAL = 15
+const BIGINT_CHECK = /^typeof\(.*\) <> 'real'( AND .* >= 0)?$/s
 
 /** Picks the types of SQLite's columns, by their type names and by what their rows hold. */
 export class SqliteTypes {
@@ -90,6 +91,9 @@ export class SqliteTypes {
     const [size, scale = 0] = sizes
     const storedAs = checkedForm(column.typeCheck)
     if (storedAs) return typed('timestamp', { storedAs })
+    // An identity is spelt INTEGER whatever its width, so only its check tells a bigint.
+    const wide = BIGINT_CHECK.exec(column.typeCheck ?? '')
+    if (wide) return typed('bigint', { unsigned: wide[1] ? true : undefined })
     const isText = !forms.some((form) => form === 'blob' || NUMBERS.includes(form))
     if (column.labels) return typed('enum', `${table.name}_${column.name}`, column.labels)
     if (meaning === 'timestamp') return this.#timestamp(column, sample)
