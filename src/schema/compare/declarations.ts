@@ -5,7 +5,7 @@ import { DbError } from '../../errors.js'
 import { SchemaObject, type ObjectSpec } from '../declare/define.js'
 import { nameKey } from '../model/description.js'
 import type { NamedType } from '../model/named-types.js'
-import { resolve, sameTable, tableOf } from '../model/table-model.js'
+import { resolve, sameTable, tableOf } from '../model/declaration.js'
 
 /**
  * A list of tables and of what `define` made, or a module or object that holds them at any depth.

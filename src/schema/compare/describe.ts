@@ -1,4 +1,4 @@
-import { constraintsOf } from '../model/parts.js'
+import { describeConstraints } from '../model/parts.js'
 import type { Declarations, PlacedObject } from './declarations.js'
 import type { ColumnType } from '../../codecs/column-type.js'
 import { schemaToolsFor } from '../../engines/schema-tools.js'
@@ -12,7 +12,7 @@ import { typesIn, type NamedType } from '../model/named-types.js'
 import { parentOf } from '../operations/partitions.js'
 import { scriptFor } from '../operations/schema-query.js'
 import type { QualifiedName, Script } from '../operations/script.js'
-import { modelOf, type TableModel } from '../model/table-model.js'
+import { constraintsOf } from '../model/declaration.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 import { viewSql } from '../operations/views.js'
 import { nameKey } from '../model/description.js'
@@ -60,10 +60,10 @@ class Describer {
     return Object.fromEntries(Object.entries(given).map(([key, value]) => [key, String(value)]))
   }
 
-  column(source: TableColumn, model: TableModel): DeclaredColumn & { checks: readonly string[] } {
+  column(source: TableColumn, table: TableSpec): DeclaredColumn & { checks: readonly string[] } {
     const { script } = this
     const { spec } = source
-    const parts = columnParts(script, source, model)
+    const parts = columnParts(script, source, table)
     const clause = parts.typeCheck
     const typeCheck =
       clause && textOf(clause, treesOf(clause, script.dialect.lexical).at(-1)?.inner)
@@ -74,8 +74,8 @@ class Describer {
       type: parts.type,
       typeCheck,
       notNull: parts.notNull,
-      default: fallback && (script.engine.bareDefault?.(fallback, parts.type, model) ?? fallback),
-      identity: spec.identity && !model.partitionOf ? (spec.numbering ?? 'by default') : undefined,
+      default: fallback && (script.engine.bareDefault?.(fallback, parts.type, table) ?? fallback),
+      identity: spec.identity && !table.partitionOf ? (spec.numbering ?? 'by default') : undefined,
       sequence: spec.sequence && this.located(spec.sequence),
       filledByDatabase: spec.filledByDatabase,
       generated: parts.generated && {
@@ -86,12 +86,12 @@ class Describer {
       collation: parts.collation,
       comment: spec.comment,
     }
-    return { ...(this.#rules.columnAsStored?.(column, model) ?? column), checks: parts.checks }
+    return { ...(this.#rules.columnAsStored?.(column, table) ?? column), checks: parts.checks }
   }
 
-  indexes(model: TableModel): IndexDescription[] {
-    return model.indexes.flatMap((source): IndexDescription[] => {
-      const { omitted, ...parts } = indexParts(this.script, model, source)
+  indexes(table: TableSpec): IndexDescription[] {
+    return constraintsOf(table).indexes.flatMap((source): IndexDescription[] => {
+      const { omitted, ...parts } = indexParts(this.script, table, source)
       const index = {
         ...parts,
         source,
@@ -110,8 +110,8 @@ class Describer {
     })
   }
 
-  settings(table: TableModel): Partial<DeclaredTable> {
-    const { systemVersioned, periods } = table
+  settings(table: TableSpec): Partial<DeclaredTable> {
+    const { systemVersioned, periods } = constraintsOf(table)
     const { script } = this
     const { comment, collation, engine, strict, withoutRowid, unlogged, rowSecurity } = table
     if (rowSecurity) script.rowSecurity()
@@ -136,31 +136,30 @@ class Describer {
     }
   }
 
-  table(spec: TableSpec): DeclaredTable {
+  table(table: TableSpec): DeclaredTable {
     const { script } = this
-    const model = modelOf(spec)
-    const isView = spec.view !== undefined
+    const isView = table.view !== undefined
     // A view's select decides the types of its columns.
-    const columns = spec.columns.map((source) =>
+    const columns = table.columns.map((source) =>
       isView
         ? { source, name: this.name(source.name), type: '', notNull: false, checks: [] }
-        : this.column(source, model),
+        : this.column(source, table),
     )
-    const { primaryKey, indexes, checks, exclusions, foreignKeys } = constraintsOf(
-      model,
+    const { primaryKey, indexes, checks, exclusions, foreignKeys } = describeConstraints(
+      constraintsOf(table),
       (expression) => script.expression(expression),
       (name) => this.name(name),
     )
     const included = script.engine.can.has('includedColumns') ? {} : { include: [] }
     return this.#rules.tableAsStored({
-      ...this.located(spec),
-      ...this.settings(model),
-      source: model,
-      kind: isView ? (spec.materialized ? 'materialized view' : 'view') : 'table',
-      select: isView ? viewSql(script, spec) : undefined,
+      ...this.located(table),
+      ...this.settings(table),
+      source: table,
+      kind: isView ? (table.materialized ? 'materialized view' : 'view') : 'table',
+      select: isView ? viewSql(script, table) : undefined,
       columns,
       primaryKey: primaryKey && { ...primaryKey, ...included },
-      indexes: [...indexes.map((key) => ({ ...key, ...included })), ...this.indexes(model)],
+      indexes: [...indexes.map((key) => ({ ...key, ...included })), ...this.indexes(table)],
       checks: [
         ...columns
           .filter(({ checks }) => checks.length > 0)
@@ -272,5 +271,5 @@ export function describeLoneColumn(
     columns: [column],
     constraints: () => [],
   }
-  return new Describer(engine, '').column(column, modelOf(table))
+  return new Describer(engine, '').column(column, table)
 }

@@ -1,6 +1,5 @@
 import type { ColumnType } from '../../codecs/column-type.js'
-import type { TableModel } from '../model/table-model.js'
-import type { TableColumn } from '../../builder/tree/table-spec.js'
+import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 import type {
   Catalog,
   CheckDescription,
@@ -27,7 +26,7 @@ export type DeclaredIndex = IndexDescription
 
 /** A table as this engine would create it, with its declaration. */
 export interface DeclaredTable extends TableDescription {
-  readonly source: TableModel
+  readonly source: TableSpec
   readonly columns: readonly DeclaredColumn[]
 }
 

@@ -1,3 +1,4 @@
+import type { TableSpec } from '../../builder/tree/table-spec.js'
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { Session } from '../../connect/api/session.js'
 import type { TokenTree } from '../../sql/brackets.js'
@@ -9,7 +10,6 @@ import type {
   TableDescription,
 } from '../model/description.js'
 import type { ObjectDefinition } from '../model/objects.js'
-import type { TableModel } from '../model/table-model.js'
 import type { Context } from './context.js'
 import type {
   ColumnAspect,
@@ -71,7 +71,7 @@ export interface CompareRules {
   /** A type's SQL. Needed where types are objects of their own. */
   typeSql?(type: ColumnType): string
   /** A declared column as the catalogue will show it. */
-  columnAsStored?(column: DeclaredColumn, model: TableModel): DeclaredColumn
+  columnAsStored?(column: DeclaredColumn, table: TableSpec): DeclaredColumn
   /** A declared table as the catalogue will show it, without the settings of other engines. */
   tableAsStored(table: DeclaredTable): DeclaredTable
 

@@ -4,7 +4,7 @@ import type { ConstraintKind } from '../model/constraints.js'
 import type { IndexParts } from '../operations/indexes.js'
 import type { NamedType } from '../model/named-types.js'
 import type { QualifiedName, Script } from '../operations/script.js'
-import type { Index, TableModel } from '../model/table-model.js'
+import type { Index } from '../model/declaration.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 import type { ViewColumn } from '../model/view-columns.js'
 
@@ -54,15 +54,15 @@ export interface DropPlan {
 export interface DdlDialect {
   readonly can: ReadonlySet<Capability>
   /** What follows the brackets of CREATE TABLE. */
-  tableOptions(script: Script, model: TableModel): string
+  tableOptions(script: Script, table: TableSpec): string
   /** The limit in words, if `name` is past it. */
   exceededNameLimit(name: string): string | undefined
   /** A column's type, with no word of its identity or collation. */
-  columnType(script: Script, column: TableColumn, model: TableModel): string
+  columnType(script: Script, column: TableColumn, table: TableSpec): string
   /** The `type` of an identity column, with the words that number it. */
-  numbered(script: Script, type: string, column: TableColumn, model: TableModel): string
+  numbered(script: Script, type: string, column: TableColumn, table: TableSpec): string
   /** The collation of a column that declares none, where DDL names one. */
-  impliedCollation?(column: TableColumn, model: TableModel): string | undefined
+  impliedCollation?(column: TableColumn, table: TableSpec): string | undefined
   /** The words that give a column a collation. */
   collate(script: Script, collation: string): string
   /** SQL, changed to mean the same once the catalogue has rewritten it. */
@@ -77,7 +77,7 @@ export interface DdlDialect {
   inlineComment?(text: string): string
   commentOnTable?(script: Script, table: TableSpec): void
   /** Whether `numbered` has declared the primary key already. */
-  declaresKey?(model: TableModel): boolean
+  declaresKey?(table: TableSpec): boolean
   /** A CHECK clause for what the engine's own type does not enforce. */
   typeCheck?(script: Script, name: string, type: ColumnType): string | undefined
   /** A name for an unnamed check that directly follows the columns, where it needs one. */
@@ -91,9 +91,9 @@ export interface DdlDialect {
   /** The words that must come before ALTER TABLE in order to change the columns of `table`. */
   beforeAlter?(table: QualifiedName | TableSpec): string | undefined
   /** More clauses that the engine needs inside CREATE TABLE. */
-  extraClauses?(script: Script, model: TableModel): string[]
+  extraClauses?(script: Script, table: TableSpec): string[]
   /** Brings a computed value to a column's stored form, where the engine does not. */
-  fit?(script: Script, sql: string, type: ColumnType, model: TableModel): string
+  fit?(script: Script, sql: string, type: ColumnType, table: TableSpec): string
   /** A view's select, changed to give the stored forms of its declared types. */
   viewSelect?(script: Script, select: string, columns: readonly ViewColumn[]): string
   /** Refuses an expression that cannot be kept in the catalogue. */
@@ -103,7 +103,7 @@ export interface DdlDialect {
   /** The CREATE VIEW `head + rest`, changed to do nothing when the view is there. */
   viewIfMissing(script: Script, head: string, rest: string): string
   /** Adds an index's condition, and leaves out, emulates or refuses what the engine lacks. */
-  adaptIndex(script: Script, declared: IndexParts, index: Index, model: TableModel): IndexParts
+  adaptIndex(script: Script, declared: IndexParts, index: Index, table: TableSpec): IndexParts
   /** The word before INDEX, with its space, for a method that is written there. */
   indexKind?(method: string | undefined): string
   /** All of an index that follows its own name and its table's. */
@@ -118,12 +118,12 @@ export interface DdlDialect {
   /** Absent where a column cannot be changed in place. */
   alterColumn?(
     script: Script,
-    model: TableModel,
+    table: TableSpec,
     column: TableColumn,
     aspects: readonly ColumnAspect[],
   ): void
   /** Fails if the declared type would cut or round a value. Absent where `alterColumn` sees to that. */
-  guardAgainstLoss?(script: Script, model: TableModel, column: TableColumn): void
+  guardAgainstLoss?(script: Script, table: TableSpec, column: TableColumn): void
   /** Runs a change of type in UTC, where the session may be in another zone. */
   inUtc?(script: Script, column: TableColumn, change: () => void): void
   dropConstraint?(

@@ -4,7 +4,7 @@ import { checkNullsNotDistinct } from '../operations/clauses.js'
 import type { IndexKeyParts, IndexParts } from '../operations/indexes.js'
 import type { Script } from '../operations/script.js'
 import { when } from '../operations/script.js'
-import type { Index } from '../model/table-model.js'
+import type { Index } from '../model/declaration.js'
 import type { TableColumn } from '../../builder/tree/table-spec.js'
 import type { DdlDialect } from './ddl-dialect.js'
 

@@ -1,7 +1,6 @@
 import { DbError } from '../../errors.js'
 import { derivedName } from '../../builder/tree/derived-name.js'
-import { modelOf } from './table-model.js'
-import type { ForeignKey, TableModel } from './table-model.js'
+import { constraintsOf, type ForeignKey } from './declaration.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 
 /** A foreign key that closes a cycle. It has a name, so that it can be dropped before its table. */
@@ -13,7 +12,7 @@ export interface ClosingKey {
 
 /** Tables in an order that they can be created in, once the keys in `cycles` are set aside. */
 export interface TableOrder {
-  readonly models: readonly TableModel[]
+  readonly ordered: readonly TableSpec[]
   readonly cycles: readonly ClosingKey[]
 }
 
@@ -30,14 +29,13 @@ export function inDependencyOrder(tables: readonly TableSpec[]): TableOrder {
     }
     byId.set(idOf(table), table)
   }
-  const models: TableModel[] = []
+  const ordered: TableSpec[] = []
   const cycles: ClosingKey[] = []
   const state = new Map<TableSpec, 'open' | 'placed'>()
   const place = (table: TableSpec): void => {
     if (state.has(table)) return
     state.set(table, 'open')
-    const model = modelOf(table)
-    for (const key of model.foreignKeys) {
+    for (const key of constraintsOf(table).foreignKeys) {
       const target = byId.get(idOf(key.target))
       if (!target || target === table) continue
       if (state.get(target) === 'open') {
@@ -46,11 +44,11 @@ export function inDependencyOrder(tables: readonly TableSpec[]): TableOrder {
       } else place(target)
     }
     state.set(table, 'placed')
-    models.push(model)
+    ordered.push(table)
   }
   // Sorted, so that dropping a set opens each cycle at the key that closed it.
   for (const [, table] of [...byId].sort(([a], [b]) => (a < b ? -1 : 1))) place(table)
-  return { models, cycles }
+  return { ordered, cycles }
 }
 
 /** `items` in their order, but each after those that it `needs`. A cycle is cut where it closes. */

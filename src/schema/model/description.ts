@@ -1,4 +1,4 @@
-import type { Index } from './table-model.js'
+import type { Index } from './declaration.js'
 import type { ReferenceAction } from '../../builder/columns/column-definition.js'
 import type { Engine } from '../../engines/driver.js'
 import type { ObjectDefinition } from './objects.js'

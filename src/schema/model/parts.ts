@@ -5,7 +5,7 @@ import type {
   Part,
   TableDescription,
 } from './description.js'
-import type { ForeignKey, TableModel, UniqueKey } from './table-model.js'
+import type { Constraints, ForeignKey, UniqueKey } from './declaration.js'
 
 /** A table's keys, indexes and constraints. */
 export type Parts = Pick<
@@ -50,8 +50,8 @@ export function describeForeignKey(key: ForeignKey, named = asGiven): ForeignKey
 }
 
 /** Describes a table's declared constraints. `sqlOf` writes an expression for one engine. */
-export function constraintsOf(
-  table: TableModel,
+export function describeConstraints(
+  declared: Constraints,
   sqlOf: (expression: unknown) => string,
   named = asGiven,
 ): Parts {
@@ -66,24 +66,24 @@ export function constraintsOf(
     deferred,
     deferrable: deferred || deferrable,
   })
-  const columns = names(table.primaryKey)
+  const columns = names(declared.primaryKey)
   return {
-    primaryKey: columns.length > 0 ? { ...keyOf(table.primaryKeyOptions), columns } : undefined,
-    indexes: table.uniques.map((key) => ({
+    primaryKey: columns.length > 0 ? { ...keyOf(declared.primaryKeyOptions), columns } : undefined,
+    indexes: declared.uniques.map((key) => ({
       ...keyOf(key),
       unique: true,
       constraint: true,
       keys: names(key.columns).map((column) => ({ column, descending: false })),
       nullsNotDistinct: key.nullsNotDistinct,
     })),
-    checks: table.checks.map(({ name, check }) => ({
+    checks: declared.checks.map(({ name, check }) => ({
       name: name && named(name),
       expression: sqlOf(check),
     })),
-    exclusions: table.exclusions.map(({ name, exclude }) => ({
+    exclusions: declared.exclusions.map(({ name, exclude }) => ({
       name: name && named(name),
       definition: sqlOf(exclude),
     })),
-    foreignKeys: table.foreignKeys.map((key) => describeForeignKey(key, named)),
+    foreignKeys: declared.foreignKeys.map((key) => describeForeignKey(key, named)),
   }
 }

@@ -2,8 +2,7 @@ import { badQuery } from '../../builder/nodes/constructors.js'
 import { createMissingTypes } from './column-types.js'
 import type { ColumnAspect } from '../dialects/ddl-dialect.js'
 import type { Script } from './script.js'
-import type { TableModel } from '../model/table-model.js'
-import type { TableColumn } from '../../builder/tree/table-spec.js'
+import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 
 /** All that can be changed of a column in place. */
 export const COLUMN_ASPECTS: readonly ColumnAspect[] = [
@@ -20,7 +19,7 @@ export const COLUMN_ASPECTS: readonly ColumnAspect[] = [
  */
 export function writeAlterColumn(
   script: Script,
-  model: TableModel,
+  table: TableSpec,
   column: TableColumn,
   aspects: readonly ColumnAspect[],
   options: { readonly lossless?: boolean } = {},
@@ -36,9 +35,9 @@ export function writeAlterColumn(
   if (aspects.includes('type') || aspects.includes('default')) createMissingTypes(script, [column])
   const change = (): void => {
     if (aspects.includes('type') && !options.lossless && !column.spec.generated) {
-      engine.guardAgainstLoss?.(script, model, column)
+      engine.guardAgainstLoss?.(script, table, column)
     }
-    engine.alterColumn?.(script, model, column, aspects)
+    engine.alterColumn?.(script, table, column, aspects)
   }
   if (aspects.includes('type') && engine.inUtc) engine.inUtc(script, column, change)
   else change()

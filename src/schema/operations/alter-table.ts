@@ -1,14 +1,13 @@
 import { describeForeignKey } from '../model/parts.js'
 import { DbError } from '../../errors.js'
-import { constraintClauses, constraintClause, constraintName, referencesClause } from './clauses.js'
+import { constraintClause, constraintName, declaredParts, referencesClause } from './clauses.js'
 import { columnClause } from './column-clause.js'
 import { createMissingTypes } from './column-types.js'
 import { writeColumnComment } from './comments.js'
 import type { ConstraintKind } from '../model/constraints.js'
 import { writeIndex } from './indexes.js'
 import type { QualifiedName, Script } from './script.js'
-import { modelOf, ownForeignKey } from '../model/table-model.js'
-import type { TableModel } from '../model/table-model.js'
+import { ownForeignKey, type Constraints } from '../model/declaration.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 
 /** Adds the statements that add `column`, with the constraints that it declares on itself. */
@@ -30,21 +29,20 @@ export function writeAddColumn(script: Script, table: TableSpec, column: TableCo
     throw script.unsupported('adding a NOT NULL column with no default', cure)
   }
   createMissingTypes(script, [column])
-  const model = modelOf(table)
   const own = ownForeignKey(table, column)
   const key = own && describeForeignKey(own)
-  let sql = `${script.alterTable(table)} ADD COLUMN ${columnClause(script, column, model)}`
+  let sql = `${script.alterTable(table)} ADD COLUMN ${columnClause(script, column, table)}`
   if (can.has('addConstraints')) {
     if (spec.unique) sql += `, ADD UNIQUE ${script.names([column])}`
     if (key) sql += `, ADD ${constraintClause(script, table, { object: 'foreign key', item: key })}`
     script.add(sql)
-    if (spec.comment && !script.engine.inlineComment) writeColumnComment(script, model, column)
+    if (spec.comment && !script.engine.inlineComment) writeColumnComment(script, table, column)
     return
   }
   if (key) sql += ` ${constraintName(script, key.name)}${referencesClause(script, table, key)}`
   script.add(sql)
   const parts = [{ expression: undefined, column, descending: false }]
-  if (spec.unique) writeIndex(script, model, { parts, unique: true }, false)
+  if (spec.unique) writeIndex(script, table, { parts, unique: true }, false)
 }
 
 /** Adds the statement that adds a constraint, given as its clause. */
@@ -53,21 +51,18 @@ export function writeAddConstraint(script: Script, table: QualifiedName, clause:
   script.add(`${script.alterTable(table)} ADD ${clause}`)
 }
 
-/** Adds the statements that add the constraints and indexes of `model` to its table. */
-export function writeAddConstraints(script: Script, model: TableModel): void {
-  if (model.systemVersioned || model.periods.length > 0) {
+/** Adds the statements that add constraints and indexes to a table. */
+export function writeAddConstraints(script: Script, table: TableSpec, added: Constraints): void {
+  if (added.systemVersioned || added.periods.length > 0) {
     throw script.unsupported(
       'adding system versioning or a period',
       'write its ALTER TABLE with sql',
     )
   }
-  if (model.primaryKey.length > 0 && script.engine.declaresKey?.(model)) {
-    throw script.needsRebuild('adding a constraint')
+  for (const part of declaredParts(script, added)) {
+    writeAddConstraint(script, table, constraintClause(script, table, part))
   }
-  for (const clause of constraintClauses(script, model)) {
-    writeAddConstraint(script, model, clause)
-  }
-  for (const index of model.indexes) writeIndex(script, model, index, false)
+  for (const index of added.indexes) writeIndex(script, table, index, false)
 }
 
 /** Adds the statement that drops a constraint. Only a primary key may go unnamed. */

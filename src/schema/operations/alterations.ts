@@ -17,7 +17,7 @@ import { enumWith, writeAddColumnLabel, writeRenameColumnLabel } from './enum-la
 import { checkOptions } from '../../builder/tree/known-options.js'
 import { schemaQuery } from './schema-query.js'
 import type { Script } from './script.js'
-import { addConstraint, emptyModel, modelOf, tableOf } from '../model/table-model.js'
+import { readConstraints, tableOf } from '../model/declaration.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 
 /** Any table made by `table()`. */
@@ -59,8 +59,7 @@ export const alterations = {
 
   /** A query that sets the comment of `table` to the declared one, or removes it if there is none. */
   setComment(table: SomeTable): Query<never> {
-    const spec = tableOf('setComment()', table)
-    return schemaQuery((script) => writeTableComment(script, spec))
+    return alter('setComment()', table, writeTableComment)
   },
 
   /**
@@ -89,7 +88,7 @@ export const alterations = {
     return schemaQuery((script) => {
       const keepsType = sameType && script.engine.can.has('alterColumnInParts')
       const aspects = COLUMN_ASPECTS.filter((aspect) => !keepsType || aspect !== 'type')
-      writeAlterColumn(script, modelOf(found.table), found.column, aspects)
+      writeAlterColumn(script, found.table, found.column, aspects)
     })
   },
 
@@ -108,9 +107,9 @@ export const alterations = {
    * @example `ddl.addConstraint(person, { check: person.c.age.gte(0), name: 'age_is_real' })`
    */
   addConstraint(table: SomeTable, constraint: TableConstraint): Query<never> {
-    const model = emptyModel(tableOf('addConstraint()', table))
-    addConstraint(model, Object(constraint) as TableConstraint)
-    return schemaQuery((script) => writeAddConstraints(script, model))
+    const spec = tableOf('addConstraint()', table)
+    const added = readConstraints(spec, [constraint])
+    return schemaQuery((script) => writeAddConstraints(script, spec, added))
   },
 
   /**

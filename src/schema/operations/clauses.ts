@@ -5,8 +5,8 @@ import type {
   ForeignKeyDescription,
   Part,
 } from '../model/description.js'
-import { constraintsOf, partsOf } from '../model/parts.js'
-import type { TableModel } from '../model/table-model.js'
+import { describeConstraints, partsOf } from '../model/parts.js'
+import type { Constraints } from '../model/declaration.js'
 import type { QualifiedName, Script } from './script.js'
 
 // Every constraint is written here, from its description, whether `ddl` or `generate` asks for it.
@@ -142,15 +142,7 @@ export function constraintClause(
   }
 }
 
-/** A table's constraints as clauses, but for a primary key that its column declares. */
-export function constraintClauses(script: Script, table: TableModel): string[] {
-  const { engine } = script
-  const parts = partsOf(constraintsOf(table, (expression) => script.expression(expression)))
-  return parts
-    .filter(({ object }) => object !== 'primary key' || !engine.declaresKey?.(table))
-    .map((part, at) => {
-      if (part.object !== 'check' || at > 0) return constraintClause(script, table, part)
-      const name = part.item.name ?? engine.firstCheckName?.(table)
-      return checkClause(script, table, { ...part.item, name })
-    })
+/** Declared constraints as one engine has them. Indexes that are no constraints are left out. */
+export function declaredParts(script: Script, constraints: Constraints): Part[] {
+  return partsOf(describeConstraints(constraints, (expression) => script.expression(expression)))
 }

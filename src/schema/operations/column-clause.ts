@@ -2,9 +2,8 @@ import type { ColumnType } from '../../codecs/column-type.js'
 import { asStored, isExpression } from '../../builder/queries/inline.js'
 import { domainsOf } from '../model/named-types.js'
 import type { Script } from './script.js'
-import { resolve } from '../model/table-model.js'
-import type { TableModel } from '../model/table-model.js'
-import type { TableColumn } from '../../builder/tree/table-spec.js'
+import { resolve } from '../model/declaration.js'
+import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 
 /** A column's definition in pieces of SQL, as one engine creates it. */
 export interface ColumnParts {
@@ -26,10 +25,10 @@ function computed(
   script: Script,
   expression: unknown,
   column: TableColumn,
-  model: TableModel,
+  table: TableSpec,
 ): string {
   const sql = script.expression(asStored(expression, column.spec.type))
-  return script.engine.fit?.(script, sql, column.spec.type, model) ?? sql
+  return script.engine.fit?.(script, sql, column.spec.type, table) ?? sql
 }
 
 /** The column's own default, or its domain's on an engine that has no domains. */
@@ -42,35 +41,35 @@ function declaredDefault(
   return domain && { value: domain.default, type: domain.base }
 }
 
-function defaultSql(script: Script, column: TableColumn, model: TableModel): string | undefined {
+function defaultSql(script: Script, column: TableColumn, table: TableSpec): string | undefined {
   const { sequence } = column.spec
   if (sequence) return script.sequences().next(script, sequence)
   const declared = declaredDefault(script, column)
   if (!declared) return undefined
   const { value, type } = declared
-  return isExpression(value) ? computed(script, value, column, model) : script.literal(value, type)
+  return isExpression(value) ? computed(script, value, column, table) : script.literal(value, type)
 }
 
 function generatedPart(
   script: Script,
   column: TableColumn,
-  model: TableModel,
+  table: TableSpec,
 ): ColumnParts['generated'] {
   const { generated } = column.spec
   if (!generated) return undefined
   const { can } = script.engine
-  const virtual = generated.virtual && (can.has('virtualColumns') || model.portable === false)
+  const virtual = generated.virtual && (can.has('virtualColumns') || table.portable === false)
   if (generated.virtual && !virtual) script.warn('stores a virtual column, which takes space')
-  return { sql: computed(script, resolve(generated.expression), column, model), virtual }
+  return { sql: computed(script, resolve(generated.expression), column, table), virtual }
 }
 
 /** Whether DDL adds to a column of `type` what makes the engines behave alike. */
-export function isPortable(type: ColumnType, table: TableModel): boolean {
+export function isPortable(type: ColumnType, table: TableSpec): boolean {
   return table.portable !== false && type.sqlType === undefined
 }
 
 /** The pieces of a column's definition. */
-export function columnParts(script: Script, column: TableColumn, model: TableModel): ColumnParts {
+export function columnParts(script: Script, column: TableColumn, table: TableSpec): ColumnParts {
   const { engine } = script
   const { spec } = column
   const domains = engine.types ? [] : domainsOf(spec.type)
@@ -83,7 +82,7 @@ export function columnParts(script: Script, column: TableColumn, model: TableMod
     script.warn('reports null in a NOT NULL generated column as CHECK_VIOLATION')
     checks.push(`${script.name(column.name)} IS NOT NULL`)
   }
-  const type = spec.type.sqlType ?? engine.columnType(script, column, model)
+  const type = spec.type.sqlType ?? engine.columnType(script, column, table)
   const onUpdate = spec.onUpdateNow ? engine.onUpdateNow?.(type) : undefined
   if (spec.onUpdateNow && !onUpdate) {
     throw script.unsupported(
@@ -96,13 +95,13 @@ export function columnParts(script: Script, column: TableColumn, model: TableMod
     collation:
       spec.type.collation ??
       domains.findLast(({ base }) => base.collation)?.base.collation ??
-      engine.impliedCollation?.(column, model),
-    default: defaultSql(script, column, model),
+      engine.impliedCollation?.(column, table),
+    default: defaultSql(script, column, table),
     onUpdate,
-    generated: generatedPart(script, column, model),
+    generated: generatedPart(script, column, table),
     notNull: notNull && !checkNull,
     checks,
-    typeCheck: isPortable(spec.type, model)
+    typeCheck: isPortable(spec.type, table)
       ? engine.typeCheck?.(script, column.name, spec.type)
       : undefined,
   }
@@ -112,7 +111,7 @@ export function columnParts(script: Script, column: TableColumn, model: TableMod
 export function columnClause(
   script: Script,
   column: TableColumn,
-  table: TableModel,
+  table: TableSpec,
   attribute?: string,
 ): string {
   const { engine } = script

@@ -1,6 +1,6 @@
 import { describeForeignKey } from '../model/parts.js'
 import { DbError } from '../../errors.js'
-import { constraintClauses, foreignKeyBody } from './clauses.js'
+import { checkClause, constraintClause, declaredParts, foreignKeyBody } from './clauses.js'
 import { columnClause } from './column-clause.js'
 import { createMissingTypes } from './column-types.js'
 import { writeNewComments } from './comments.js'
@@ -9,8 +9,7 @@ import { indexClause, writeIndex } from './indexes.js'
 import { partitionsAmong, writePartition } from './partitions.js'
 import type { Script } from './script.js'
 import { when } from './script.js'
-import { modelOf } from '../model/table-model.js'
-import type { TableModel } from '../model/table-model.js'
+import { constraintsOf, type Constraints } from '../model/declaration.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 import { inViewOrder, writeView } from './views.js'
 
@@ -41,46 +40,58 @@ export function createHead(script: Script, table: TableSpec, options: CreateTabl
   return `CREATE ${kind}TABLE ${when(ifNotExists, 'IF NOT EXISTS')}${name}`
 }
 
-function tableClauses(script: Script, model: TableModel): string[] {
+function tableClauses(script: Script, table: TableSpec, constraints: Constraints): string[] {
   const { engine } = script
-  const indexes = engine.can.has('inlineIndexes') ? model.indexes : []
+  const parts = declaredParts(script, constraints).filter(
+    ({ object }) => object !== 'primary key' || !engine.declaresKey?.(table),
+  )
+  const indexes = engine.can.has('inlineIndexes') ? constraints.indexes : []
   return [
-    ...model.columns.map((column) => columnClause(script, column, model)),
-    ...model.periods.map(
+    ...table.columns.map((column) => columnClause(script, column, table)),
+    ...constraints.periods.map(
       ({ name, columns }) => `PERIOD FOR ${script.name(name)} ${script.names(columns)}`,
     ),
-    ...constraintClauses(script, model),
-    ...indexes.map((index) => indexClause(script, model, index)),
-    ...(engine.extraClauses?.(script, model) ?? []),
+    ...parts.map((part, at) => {
+      if (part.object !== 'check' || at > 0) return constraintClause(script, table, part)
+      const name = part.item.name ?? engine.firstCheckName?.(table)
+      return checkClause(script, table, { ...part.item, name })
+    }),
+    ...indexes.map((index) => indexClause(script, table, index)),
+    ...(engine.extraClauses?.(script, table) ?? []),
   ]
 }
 
-function writeTable(script: Script, table: TableModel, options: CreateTablesOptions): void {
+function writeTable(
+  script: Script,
+  table: TableSpec,
+  constraints: Constraints,
+  options: CreateTablesOptions,
+): void {
   const { engine } = script
   const { can } = engine
   if (table.columns.length === 0) {
     const message = `Table ${table.name} declares no columns: declare some, or pass { as: select }`
     throw new DbError('BAD_QUERY', message, { table: table.name })
   }
-  if ((table.systemVersioned || table.periods.length > 0) && !can.has('temporalTables')) {
+  if (
+    (constraints.systemVersioned || constraints.periods.length > 0) &&
+    !can.has('temporalTables')
+  ) {
     throw script.unsupported('system versioning or periods', 'they need MariaDB')
   }
-  if (options.temporary && table.foreignKeys.length > 0 && !can.has('temporaryForeignKeys')) {
+  if (options.temporary && constraints.foreignKeys.length > 0 && !can.has('temporaryForeignKeys')) {
     throw script.unsupported('foreign keys on a temporary table', `drop them from ${table.name}`)
   }
-  const body = script.body(tableClauses(script, table)) + engine.tableOptions(script, table)
+  const body =
+    script.body(tableClauses(script, table, constraints)) + engine.tableOptions(script, table)
   const head = createHead(script, table, options)
   script.add(`${head} ${body}`, !options.temporary)
   writeAfterTable(script, table, options.ifNotExists)
 }
 
-function writeAfterTable(
-  script: Script,
-  table: TableModel,
-  ifNotExists: boolean | undefined,
-): void {
+function writeAfterTable(script: Script, table: TableSpec, ifNotExists: boolean | undefined): void {
   if (!script.engine.can.has('inlineIndexes')) {
-    for (const index of table.indexes) writeIndex(script, table, index, ifNotExists)
+    for (const index of constraintsOf(table).indexes) writeIndex(script, table, index, ifNotExists)
   }
   writeNewComments(script, table)
   if (table.rowSecurity) script.rowSecurity()(script, table, table.rowSecurity)
@@ -102,19 +113,20 @@ export function writeTables(
     )
   }
   const tables = declared.filter(({ view }) => view === undefined)
-  const { models, cycles } = inDependencyOrder(tables)
+  const { ordered, cycles } = inDependencyOrder(tables)
   const later = engine.addForeignKey ? cycles : []
   createMissingTypes(
     script,
-    models.flatMap(({ columns }) => columns),
+    ordered.flatMap(({ columns }) => columns),
   )
   const takesParentsColumns = ({ partitionOf, columns }: TableSpec): boolean =>
     partitionOf !== undefined && columns.length === 0
-  for (const model of models.filter((table) => !takesParentsColumns(table))) {
-    const foreignKeys = model.foreignKeys.filter(
+  for (const table of ordered.filter((each) => !takesParentsColumns(each))) {
+    const constraints = constraintsOf(table)
+    const foreignKeys = constraints.foreignKeys.filter(
       (key) => !later.some((closing) => closing.key === key),
     )
-    writeTable(script, { ...model, foreignKeys }, options)
+    writeTable(script, table, { ...constraints, foreignKeys }, options)
   }
   for (const { table, name, key } of later) {
     const parts = {
@@ -125,7 +137,7 @@ export function writeTables(
   }
   for (const table of partitionsAmong(tables)) {
     writePartition(script, table, ifNotExists)
-    if (takesParentsColumns(table)) writeAfterTable(script, modelOf(table), ifNotExists)
+    if (takesParentsColumns(table)) writeAfterTable(script, table, ifNotExists)
   }
   for (const view of inViewOrder(script, views)) writeView(script, view, { ifNotExists })
 }

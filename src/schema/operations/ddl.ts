@@ -16,7 +16,7 @@ import type { Script } from './script.js'
 import { when } from './script.js'
 import { createTables, dropTables } from './table-ddl.js'
 import type { DropOptions } from './table-ddl.js'
-import { indexOf, modelOf, tableOf } from '../model/table-model.js'
+import { indexOf, tableOf } from '../model/declaration.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 import { viewColumns } from '../model/view-columns.js'
 import { writeDropView, writeRefreshView, writeView } from './views.js'
@@ -91,7 +91,7 @@ export const ddl = Object.freeze({
     const spec = tableOf('createIndex()', table)
     const { ifNotExists, ...own } = options
     const index = indexOf(spec, keys, own)
-    return schemaQuery((script) => writeIndex(script, modelOf(spec), index, ifNotExists))
+    return schemaQuery((script) => writeIndex(script, spec, index, ifNotExists))
   },
 
   /** A query that drops the index `name` of `table`. With `options.ifExists` it may be missing. */

@@ -3,7 +3,6 @@ import { badQuery } from '../../builder/nodes/constructors.js'
 import { writeAlterColumn } from './alter-column.js'
 import { typesIn } from '../model/named-types.js'
 import type { QualifiedName, Script } from './script.js'
-import { modelOf } from '../model/table-model.js'
 import type { TableColumn, TableSpec } from '../../builder/tree/table-spec.js'
 
 type EnumType = Extract<ColumnType, { kind: 'enum' }>
@@ -48,7 +47,7 @@ export function writeAddColumnLabel(
   column: TableColumn,
   label: string,
 ): void {
-  if (!script.engine.types) return writeAlterColumn(script, modelOf(table), column, ['type'])
+  if (!script.engine.types) return writeAlterColumn(script, table, column, ['type'])
   const type = enumWith('addEnumLabel()', column, label)
   const at = type.labels.indexOf(label)
   writeAddEnumLabel(script, type, label, {
@@ -67,9 +66,8 @@ export function writeRenameColumnLabel(
   const type = enumWith('renameEnumLabel()', column, to)
   if (script.engine.types) return writeRenameEnumLabel(script, type, from, to)
   // The labels are part of the column, which must take both while its rows are changed.
-  const model = modelOf(table)
   const both = { ...baseOf(column.spec.type), ...type, labels: [...type.labels, from] }
-  writeAlterColumn(script, model, { ...column, spec: { ...column.spec, type: both } }, ['type'])
+  writeAlterColumn(script, table, { ...column, spec: { ...column.spec, type: both } }, ['type'])
   const name = script.name(column.name)
   const kept = table.columns
     .filter(({ spec }) => spec.onUpdateNow)
@@ -78,5 +76,5 @@ export function writeRenameColumnLabel(
     `UPDATE ${script.qualified(table)} SET ${name} = ${script.literal(to)}${kept.join('')} ` +
       `WHERE ${name} = ${script.literal(from)}`,
   )
-  writeAlterColumn(script, model, column, ['type'])
+  writeAlterColumn(script, table, column, ['type'])
 }

@@ -2,8 +2,8 @@ import { DbError } from '../../errors.js'
 import { derivedName } from '../../builder/tree/derived-name.js'
 import type { Script } from './script.js'
 import { when } from './script.js'
-import type { Index, IndexPart, TableModel } from '../model/table-model.js'
-import type { StorageParameters } from '../../builder/tree/table-spec.js'
+import type { Index, IndexPart } from '../model/declaration.js'
+import type { StorageParameters, TableSpec } from '../../builder/tree/table-spec.js'
 
 /** One key of an index as an engine creates it: a column's name, or else an expression's SQL. */
 export interface IndexKeyParts extends Omit<IndexPart, 'column' | 'expression'> {
@@ -28,7 +28,7 @@ export interface IndexParts {
 }
 
 /** An index's own name, or the one that is derived from its table and columns. */
-export function indexName(table: TableModel, index: Index): string {
+export function indexName(table: TableSpec, index: Index): string {
   if (index.name !== undefined) return index.name
   const names = index.parts.flatMap(({ column }) => column?.name ?? [])
   // Two such indexes could get one name, and ifNotExists would then skip the second.
@@ -42,9 +42,9 @@ export function indexName(table: TableModel, index: Index): string {
 }
 
 /** The pieces of an index. */
-export function indexParts(script: Script, model: TableModel, index: Index): IndexParts {
+export function indexParts(script: Script, table: TableSpec, index: Index): IndexParts {
   const declared: IndexParts = {
-    name: indexName(model, index),
+    name: indexName(table, index),
     unique: index.unique === true,
     method: index.using,
     keys: index.parts.map(({ column, expression, ...details }) =>
@@ -56,7 +56,7 @@ export function indexParts(script: Script, model: TableModel, index: Index): Ind
     nullsNotDistinct: index.nullsNotDistinct === true,
     with: index.with,
   }
-  return script.engine.adaptIndex(script, declared, index, model)
+  return script.engine.adaptIndex(script, declared, index, table)
 }
 
 function indexKind(script: Script, { unique, method }: IndexParts): string {
@@ -64,8 +64,8 @@ function indexKind(script: Script, { unique, method }: IndexParts): string {
 }
 
 /** An index as a clause of CREATE TABLE. */
-export function indexClause(script: Script, model: TableModel, index: Index): string {
-  const parts = indexParts(script, model, index)
+export function indexClause(script: Script, table: TableSpec, index: Index): string {
+  const parts = indexParts(script, table, index)
   const body = script.engine.indexBody(script, parts)
   return `${indexKind(script, parts)} ${script.name(parts.name)} ${body}`
 }
@@ -73,14 +73,14 @@ export function indexClause(script: Script, model: TableModel, index: Index): st
 /** Adds the statement that creates an index. */
 export function writeIndex(
   script: Script,
-  model: TableModel,
+  table: TableSpec,
   index: Index,
   ifNotExists: boolean | undefined,
 ): void {
-  const parts = indexParts(script, model, index)
+  const parts = indexParts(script, table, index)
   if (parts.omitted) return
   script.engine.createIndex(script, {
-    table: model,
+    table: table,
     name: parts.name,
     head: `CREATE ${indexKind(script, parts)} ${when(ifNotExists, 'IF NOT EXISTS')}`,
     keys: script.engine.indexBody(script, parts),

@@ -1,6 +1,6 @@
 import { afterTheirNeeds } from '../model/dependency-order.js'
 import type { Script } from './script.js'
-import { resolve, sameTable, tableOf } from '../model/table-model.js'
+import { resolve, sameTable, tableOf } from '../model/declaration.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 
 /** The partitioned table of which `table` is a partition, if it is one. */

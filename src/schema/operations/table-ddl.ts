@@ -6,7 +6,6 @@ import type { CreateTablesOptions } from './create-table.js'
 import { inDependencyOrder } from '../model/dependency-order.js'
 import { checkOptions } from '../../builder/tree/known-options.js'
 import { schemaQuery } from './schema-query.js'
-import { emptyModel } from '../model/table-model.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 import { inViewOrder, writeDropView } from './views.js'
 
@@ -50,8 +49,7 @@ export function createTable(table: TableSpec, options: CreateOptions = {}): Quer
     throw new DbError('BAD_QUERY', `${table.name} declares its columns, so it takes no as: ${cure}`)
   }
   return schemaQuery((script) => {
-    const head =
-      createHead(script, table, own) + script.engine.tableOptions(script, emptyModel(table))
+    const head = createHead(script, table, own) + script.engine.tableOptions(script, table)
     script.add(`${head} AS ${script.select(select)}`, !own.temporary)
   })
 }
@@ -64,12 +62,12 @@ export function dropTables(declared: readonly TableSpec[], options: DropOptions)
     for (const view of inViewOrder(script, views).reverse()) writeDropView(script, view, ifExists)
     const tables = declared.filter(({ view }) => view === undefined)
     if (tables.length === 0) return
-    const { models, cycles } = inDependencyOrder(tables)
-    const ordered = models.toReversed()
-    script.engine.dropTables(script, { tables: ordered, cycles, ifExists, temporary })
+    const { ordered, cycles } = inDependencyOrder(tables)
+    const reversed = ordered.toReversed()
+    script.engine.dropTables(script, { tables: reversed, cycles, ifExists, temporary })
     dropUnusedTypes(
       script,
-      ordered.flatMap(({ columns }) => columns),
+      reversed.flatMap(({ columns }) => columns),
     )
   })
 }

@@ -1,9 +1,12 @@
 import { badQuery } from '../../builder/nodes/constructors.js'
+import { valueOf } from '../../sql/quoting.js'
+import type { LexicalRules } from '../../sql/rules.js'
+import { isName, tokensOf } from '../../sql/tokens.js'
 import { writeNewComments } from './comments.js'
 import { writeIndex } from './indexes.js'
 import type { Script } from './script.js'
 import { when } from './script.js'
-import { modelOf, resolve } from '../model/table-model.js'
+import { constraintsOf, resolve } from '../model/declaration.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 import { viewColumns } from '../model/view-columns.js'
 
@@ -54,10 +57,9 @@ export function writeView(script: Script, view: TableSpec, options: ViewOptions 
     (columns ? ` ${script.names(columns)}` : '') +
     `${engine.viewOptions?.(script, view) ?? ''} AS ${viewSql(script, view)}`
   script.add(ifNotExists ? engine.viewIfMissing(script, head, rest) : head + rest)
-  const model = modelOf(view)
-  writeNewComments(script, model)
+  writeNewComments(script, view)
   if (!view.materialized) return
-  for (const index of model.indexes) writeIndex(script, model, index, ifNotExists)
+  for (const index of constraintsOf(view).indexes) writeIndex(script, view, index, ifNotExists)
 }
 
 /** Adds the statement that fills a materialized view anew. */
@@ -68,42 +70,42 @@ export function writeRefreshView(script: Script, view: TableSpec, concurrently?:
   script.add(`REFRESH MATERIALIZED VIEW ${when(concurrently, 'CONCURRENTLY')}${name}`)
 }
 
-/** Whether `sql` holds `name` as a word, by a match of `before` just ahead of it. */
-function mentions(sql: string, name: string, before: string): boolean {
-  const word = name.replace(/[^\p{L}\p{N}_]/gu, '[^]{1,2}')
-  return new RegExp(`${before}["\`[]?${word}(?![\\p{L}\\p{N}_$])`, 'iu').test(sql)
+/** The names in a select, in lower case: all of them, and those that follow FROM or JOIN. */
+function namesIn(select: string, rules: LexicalRules): { all: Set<string>; sources: Set<string> } {
+  const [all, sources] = [new Set<string>(), new Set<string>()]
+  let isSource = false
+  const tokens = tokensOf(select, rules)
+  tokens.forEach((token, at) => {
+    if (token.text === '(' || token.text === '.' || tokens[at + 1]?.text === '.') return
+    if (isName(token) || (isSource && token.kind === 'string')) {
+      const name = valueOf(select, token, rules).toLowerCase()
+      all.add(name)
+      if (isSource) sources.add(name)
+    }
+    isSource = token.text === 'FROM' || token.text === 'JOIN'
+  })
+  return { all, sources }
 }
 
-// Where a source's name can stand: surely, and possibly. A column may have a view's name too.
-const AS_SOURCE = '\\b(from|join)[\\s(]+([^\\s(),.]+\\.)?'
-const ANYWHERE = '(?<![\\p{L}\\p{N}_$])'
-
-/** Puts each view after those that its select names. */
+/**
+ * Puts each view after those that its select names. A column may have the name of a view, so where
+ * that makes a cycle, only the names after FROM or JOIN count.
+ */
 export function inViewOrder(script: Script, views: readonly TableSpec[]): TableSpec[] {
   // The selects are written again later, so their warnings must not be kept here.
   const draft = script.draft()
-  const namedIn = (sql: string, among: readonly TableSpec[], before: string): TableSpec[] =>
-    among.filter(({ name }) => mentions(sql, name, before))
   const waiting = [...new Set(views)].map((view) => {
-    const sql = viewSql(draft, view)
-    const lowered = sql.toLowerCase()
-    const candidates = views.filter(
-      (other) =>
-        other !== view && (/["`]/.test(other.name) || lowered.includes(other.name.toLowerCase())),
-    )
-    const possibly = namedIn(sql, candidates, ANYWHERE)
-    return { view, possibly, surely: namedIn(sql, possibly, AS_SOURCE) }
+    const { all, sources } = namesIn(viewSql(draft, view), script.dialect.lexical)
+    const among = (names: Set<string>): TableSpec[] =>
+      views.filter((other) => other !== view && names.has(other.name.toLowerCase()))
+    return { view, possibly: among(all), surely: among(sources) }
   })
   const placed = new Set<TableSpec>()
-  const arePlaced = (list: readonly TableSpec[]): boolean => list.every((view) => placed.has(view))
+  const firstReady = (reads: 'possibly' | 'surely'): number =>
+    waiting.findIndex((each) => each[reads].every((view) => placed.has(view)))
   while (waiting.length > 0) {
-    let next = waiting.findIndex(({ possibly }) => arePlaced(possibly))
-    if (next < 0) {
-      next = Math.max(
-        0,
-        waiting.findIndex(({ surely }) => arePlaced(surely)),
-      )
-    }
+    const ready = firstReady('possibly')
+    const next = ready < 0 ? Math.max(0, firstReady('surely')) : ready
     for (const { view } of waiting.splice(next, 1)) placed.add(view)
   }
   return [...placed]

@@ -39,9 +39,8 @@ export interface UniqueKey extends Omit<KeyOptions, 'include'> {
   readonly nullsNotDistinct?: boolean
 }
 
-/** A declared table, with its constraints resolved and gathered by kind. It is for no one engine. */
-export interface TableModel extends TableSpec {
-  readonly table: TableSpec
+/** A table's declared constraints, checked and gathered by kind. */
+export interface Constraints {
   /** In the key's order. */
   primaryKey: readonly TableColumn[]
   primaryKeyOptions?: Omit<UniqueKey, 'columns'>
@@ -80,7 +79,7 @@ export function sameTable(a: TableSpec, b: TableSpec): boolean {
   return a.name === b.name && a.schema === b.schema
 }
 
-/** Calls a `Later`; anything else is already what it names. */
+/** A declaration may name a later one through a function. This calls it, if it is one. */
 export function resolve(later: unknown): unknown {
   return typeof later === 'function' ? (later as () => unknown)() : later
 }
@@ -167,85 +166,91 @@ export function indexOf(table: TableSpec, parts: unknown, options: IndexOptions)
   return { ...options, include, parts: parts.map((part) => indexPart(table, part, options)) }
 }
 
-function setPrimaryKey(table: TableModel, list: unknown, options: KeyOptions): void {
-  const marked = table.primaryKey
+function setPrimaryKey(
+  into: Constraints,
+  table: TableSpec,
+  list: unknown,
+  options: KeyOptions,
+): void {
+  const marked = into.primaryKey
   checkOptions('A primary key', options, KEY_OPTIONS)
-  if (table.primaryKeyOptions) throw badTable(table, 'it can have only one primary key')
+  if (into.primaryKeyOptions) throw badTable(table, 'it can have only one primary key')
   const columns = columnsOf(table, table, list)
   const isListed = (column: TableColumn): boolean =>
     columns.some(({ name }) => name === column.name)
   if (marked.length > 0 && (marked.length !== columns.length || !marked.every(isListed))) {
     throw badTable(table, 'its primaryKey constraint must list the columns that have primaryKey()')
   }
-  table.primaryKey = columns
-  table.primaryKeyOptions = { ...options, include: included(table, options.include) }
+  into.primaryKey = columns
+  into.primaryKeyOptions = { ...options, include: included(table, options.include) }
 }
 
-/** Checks one entry of `constraints`, and adds it to `table`. */
-export function addConstraint(table: TableModel, entry: TableConstraint): void {
+function addConstraint(into: Constraints, table: TableSpec, entry: TableConstraint): void {
   if ('index' in entry) {
     const { index, ...options } = entry
-    table.indexes.push(indexOf(table, index, options))
+    into.indexes.push(indexOf(table, index, options))
   } else if ('foreignKey' in entry) {
     const { foreignKey: columns, references, ...options } = entry
     const own = columnsOf(table, table, columns)
-    table.foreignKeys.push(foreignKey(table, own, resolve(references), options))
+    into.foreignKeys.push(foreignKey(table, own, resolve(references), options))
   } else if ('unique' in entry) {
     const { unique, ...options } = entry
     checkOptions('A unique constraint', options, [...KEY_OPTIONS, 'nullsNotDistinct'])
     const columns = columnsOf(table, table, unique)
-    table.uniques.push({ ...options, columns, include: included(table, options.include) })
+    into.uniques.push({ ...options, columns, include: included(table, options.include) })
   } else if ('primaryKey' in entry) {
     const { primaryKey, ...options } = entry
-    setPrimaryKey(table, primaryKey, options)
+    setPrimaryKey(into, table, primaryKey, options)
   } else if ('exclude' in entry) {
-    table.exclusions.push(checkOptions('An exclusion constraint', entry, ['exclude', 'name']))
+    into.exclusions.push(checkOptions('An exclusion constraint', entry, ['exclude', 'name']))
   } else if ('check' in entry) {
     checkOptions('A check constraint', entry, ['check', 'name'])
-    table.checks.push(entry)
+    into.checks.push(entry)
   } else if ('period' in entry) {
     checkOptions('A period', entry, ['period', 'from', 'to'])
     const columns = columnsOf(table, table, [entry.from, entry.to])
-    table.periods.push({ name: entry.period, columns })
+    into.periods.push({ name: entry.period, columns })
   } else if ('systemVersioned' in entry) {
     checkOptions('System versioning', entry, ['systemVersioned'])
-    table.systemVersioned = entry.systemVersioned
+    into.systemVersioned = entry.systemVersioned
   } else {
     const kinds = 'primaryKey, unique, check, foreignKey, exclude, index, period or systemVersioned'
     throw badTable(table, `a constraint is an object with one of the keys ${kinds}`)
   }
 }
 
-/** A model of `table` with no constraints. */
-export function emptyModel(table: TableSpec): TableModel {
-  return {
-    ...table,
-    table,
-    primaryKey: [],
-    uniques: [],
+/** Checks `entries`, which are written as in the option `constraints`, and what `columns` declare. */
+export function readConstraints(
+  table: TableSpec,
+  entries: readonly unknown[],
+  columns: readonly TableColumn[] = [],
+): Constraints {
+  const into: Constraints = {
+    primaryKey: columns.filter(({ spec }) => spec.primaryKey),
+    uniques: columns.filter(({ spec }) => spec.unique).map((column) => ({ columns: [column] })),
     exclusions: [],
     checks: [],
-    foreignKeys: [],
+    foreignKeys: columns.flatMap((column) => ownForeignKey(table, column) ?? []),
     indexes: [],
     periods: [],
     systemVersioned: false,
   }
+  for (const entry of entries) addConstraint(into, table, Object(entry) as TableConstraint)
+  return into
 }
 
-/** Resolves and checks all that a table declares. */
-export function modelOf(table: TableSpec): TableModel {
+const constraintsByTable = new WeakMap<TableSpec, Constraints>()
+
+/** All the constraints of a table. They are read on first use, since they may name later tables. */
+export function constraintsOf(table: TableSpec): Readonly<Constraints> {
+  let known = constraintsByTable.get(table)
+  if (known) return known
   const { columns } = table
   if (columns.filter(({ spec }) => spec.identity && spec.numbering !== 'serial').length > 1) {
     throw badTable(table, 'only one column can be an identity')
   }
-  const model: TableModel = {
-    ...emptyModel(table),
-    primaryKey: columns.filter(({ spec }) => spec.primaryKey),
-    uniques: columns.filter(({ spec }) => spec.unique).map((column) => ({ columns: [column] })),
-    foreignKeys: columns.flatMap((column) => ownForeignKey(table, column) ?? []),
-  }
-  const constraints = table.constraints()
-  if (!Array.isArray(constraints)) throw badTable(table, 'constraints must return an array')
-  for (const entry of constraints) addConstraint(model, Object(entry) as TableConstraint)
-  return model
+  const entries = table.constraints()
+  if (!Array.isArray(entries)) throw badTable(table, 'constraints must return an array')
+  constraintsByTable.set(table, (known = readConstraints(table, entries, columns)))
+  return known
 }
