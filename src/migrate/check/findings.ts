@@ -5,6 +5,7 @@ import type {
   DefinedObject,
   ForeignKeyDescription,
   IndexDescription,
+  Part,
   TableDescription,
   TypeDescription,
 } from '../../schema/model/description.js'
@@ -163,40 +164,37 @@ function showForeignKey(key: ForeignKeyDescription): string {
   )
 }
 
-/** Either side of a difference, in the one `aspect` or as a whole. */
-function show(
-  object: Exclude<Difference['object'], 'other'>,
-  side: object,
-  aspect: string | undefined,
-): string {
-  const part = side as ColumnDescription &
-    TableDescription &
-    IndexDescription &
-    ForeignKeyDescription
-  if (aspect === 'name') return part.name ?? NONE
-  if (aspect === 'validity') return part.notValid ? 'not valid' : 'valid'
+/** Either side of a difference. */
+type Side =
+  | Part
+  | { readonly object: 'table'; readonly item: TableDescription }
+  | { readonly object: 'column'; readonly item: ColumnDescription }
+  | { readonly object: 'type'; readonly item: TypeDescription }
+
+/** One side in words: its `aspect`, or with none the whole of it. */
+function show({ object, item }: Side, aspect: string | undefined): string {
+  if (aspect === 'name') return item.name ?? NONE
+  if (aspect === 'validity') return 'notValid' in item && item.notValid ? 'not valid' : 'valid'
   switch (object) {
     case 'table':
-      return showTable(part, (aspect ?? 'kind') as TableAspect)
+      return showTable(item, (aspect ?? 'kind') as TableAspect)
     case 'column':
-      if (aspect) return showColumn(part, aspect as ColumnAspect)
-      return words(part.type, part.notNull && 'not null') || 'a column'
+      if (aspect) return showColumn(item, aspect as ColumnAspect)
+      return words(item.type, item.notNull && 'not null') || 'a column'
     case 'type':
-      return showType(side as TypeDescription)
+      return showType(item)
     case 'index':
-      return showIndex(part)
+      return showIndex(item)
     case 'foreign key':
-      return showForeignKey(part)
-    case 'primary key':
-      return words(
-        list(part.columns),
-        part.include?.length > 0 && `include ${list(part.include)}`,
-        timing(part),
-      )
+      return showForeignKey(item)
+    case 'primary key': {
+      const { columns, include = [] } = item
+      return words(list(columns), include.length > 0 && `include ${list(include)}`, timing(item))
+    }
     case 'check':
-      return `(${(side as { expression: string }).expression})`
+      return `(${item.expression})`
     case 'exclusion':
-      return (side as { definition: string }).definition
+      return item.definition
   }
 }
 
@@ -272,30 +270,36 @@ function findingsOfObject(
   })
 }
 
+/** What a difference is about, in words and as the fields of a finding. */
+function subjectOf(
+  difference: Exclude<Difference, { object: 'other' }>,
+  name: string | undefined,
+): { subject: string; table?: string; column?: string | undefined; name?: string | undefined } {
+  if (difference.object === 'table' || difference.object === 'type') {
+    const whole = 'declared' in difference ? difference.declared : difference.found
+    const shown = displayName(whole)
+    return difference.object === 'table'
+      ? { subject: `${whole.kind} ${shown}`, table: shown }
+      : { subject: `type ${shown}`, name: shown }
+  }
+  const table = displayName(difference.table.declared)
+  return difference.object === 'column'
+    ? { subject: `column ${table}.${name}`, table, column: name }
+    : { subject: words(difference.object, name, `of ${table}`), table, name }
+}
+
 /** A difference in words: one finding, or one for each aspect that changed. */
 export function findingsOf(difference: Difference, wording = DECLARATIONS): Finding[] {
   if (difference.object === 'other') return findingsOfObject(difference, wording)
   const { object, state } = difference
   const wanted = 'declared' in difference ? difference.declared : undefined
   const actual = 'found' in difference ? difference.found : undefined
-  const own = (wanted?.name ?? actual?.name) as string | undefined
-  const whole =
-    'table' in difference ? difference.table.declared : ((wanted ?? actual) as TableDescription)
-  const table = object === 'type' ? undefined : displayName(whole)
-  const column = object === 'column' ? own : undefined
-  const name =
-    object === 'type' ? displayName(whole) : object === 'table' || column ? undefined : own
-  const subject =
-    object === 'table'
-      ? `${whole.kind} ${table}`
-      : object === 'column'
-        ? `column ${table}.${column}`
-        : words(object, name, table && `of ${table}`)
+  const { subject, ...names } = subjectOf(difference, wanted?.name ?? actual?.name)
   const aspects: readonly (string | undefined)[] =
     state === 'changed' ? difference.aspects : [undefined]
   return aspects.map((aspect) => {
-    const declared = wanted && show(object, wanted, aspect)
-    const found = actual && show(object, actual, aspect)
+    const declared = wanted && show({ object, item: wanted } as Side, aspect)
+    const found = actual && show({ object, item: actual } as Side, aspect)
     const detail =
       object === 'table'
         ? ''
@@ -304,16 +308,7 @@ export function findingsOf(difference: Difference, wording = DECLARATIONS): Find
     if (breaksInserts(difference)) problem += ' with no default, so every insert would fail'
     if (state === 'changed')
       problem = changeInWords(wording, aspect, [declared, found], difference.doubt)
-    return finding({
-      object,
-      state,
-      table,
-      column,
-      name,
-      aspect,
-      declared,
-      found,
-      message: `${subject} ${problem}`,
-    })
+    const message = `${subject} ${problem}`
+    return finding({ object, state, ...names, aspect, declared, found, message })
   })
 }
