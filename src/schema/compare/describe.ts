@@ -100,11 +100,7 @@ class Describer {
         constraint: false,
         method: parts.method === 'btree' ? undefined : parts.method,
         with: this.parameters(parts.with),
-        keys: parts.keys.map(({ opclass, ...key }) => ({
-          ...key,
-          column: this.optionalName(key.column),
-          operatorClass: opclass,
-        })),
+        keys: parts.keys.map((key) => ({ ...key, column: this.optionalName(key.column) })),
       }
       return omitted ? [] : [index]
     })

@@ -21,9 +21,6 @@ export interface DeclaredColumn extends ColumnDescription {
   readonly source: TableColumn
 }
 
-/** An index as this engine would create it. */
-export type DeclaredIndex = IndexDescription
-
 /** A table as this engine would create it, with its declaration. */
 export interface DeclaredTable extends TableDescription {
   readonly source: TableSpec

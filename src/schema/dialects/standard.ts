@@ -1,7 +1,8 @@
 import { type ColumnType, integerRange } from '../../codecs/column-type.js'
 import type { DbError } from '../../errors.js'
 import { checkNullsNotDistinct } from '../operations/clauses.js'
-import type { IndexKeyParts, IndexParts } from '../operations/indexes.js'
+import type { IndexKeyDescription } from '../model/description.js'
+import type { IndexParts } from '../operations/indexes.js'
 import type { Script } from '../operations/script.js'
 import { when } from '../operations/script.js'
 import type { Index } from '../model/declaration.js'
@@ -9,16 +10,16 @@ import type { TableColumn } from '../../builder/tree/table-spec.js'
 import type { DdlDialect } from './ddl-dialect.js'
 
 /** One key of an index: a column's name, or an expression in brackets. */
-export function keySql(script: Script, { column, expression }: IndexKeyParts): string {
+export function keySql(script: Script, { column, expression }: IndexKeyDescription): string {
   return column === undefined ? `(${expression})` : script.name(column)
 }
 
-function standardKey(script: Script, key: IndexKeyParts): string {
-  const { collation, opclass, descending, nulls } = key
+function standardKey(script: Script, key: IndexKeyDescription): string {
+  const { collation, operatorClass, descending, nulls } = key
   return [
     keySql(script, key),
     collation !== undefined && `COLLATE ${script.name(collation)}`,
-    opclass
+    operatorClass
       ?.split('.')
       .map((part) => script.name(part))
       .join('.'),
@@ -57,10 +58,13 @@ export function withoutTuning(
   if (parts.method !== undefined && !methods.includes(parts.method)) {
     throw script.unsupported(`${parts.method} indexes, such as ${parts.name}`, 'leave using out')
   }
-  if (parts.include.length > 0 || parts.keys.some(({ nulls, opclass }) => nulls ?? opclass)) {
+  if (
+    parts.include.length > 0 ||
+    parts.keys.some(({ nulls, operatorClass }) => nulls ?? operatorClass)
+  ) {
     script.warn('creates an index without its include, opclass and order of nulls')
   }
-  const keys = parts.keys.map((key) => ({ ...key, nulls: undefined, opclass: undefined }))
+  const keys = parts.keys.map((key) => ({ ...key, nulls: undefined, operatorClass: undefined }))
   return { ...parts, keys, include: [], with: undefined }
 }
 

@@ -1,15 +1,10 @@
 import { DbError } from '../../errors.js'
 import { derivedName } from '../../builder/tree/derived-name.js'
+import type { IndexKeyDescription } from '../model/description.js'
 import type { Script } from './script.js'
 import { when } from './script.js'
-import type { Index, IndexPart } from '../model/declaration.js'
+import type { Index } from '../model/declaration.js'
 import type { StorageParameters, TableSpec } from '../../builder/tree/table-spec.js'
-
-/** One key of an index as an engine creates it: a column's name, or else an expression's SQL. */
-export interface IndexKeyParts extends Omit<IndexPart, 'column' | 'expression'> {
-  readonly column?: string | undefined
-  readonly expression?: string | undefined
-}
 
 /** An index as one engine creates it, with what that engine leaves out or emulates. */
 export interface IndexParts {
@@ -17,7 +12,7 @@ export interface IndexParts {
   readonly unique: boolean
   /** In lower case. Absent: the engine's default. */
   readonly method?: string | undefined
-  readonly keys: readonly IndexKeyParts[]
+  readonly keys: readonly IndexKeyDescription[]
   readonly include: readonly string[]
   readonly nullsNotDistinct: boolean
   readonly with?: StorageParameters | undefined
@@ -47,11 +42,11 @@ export function indexParts(script: Script, table: TableSpec, index: Index): Inde
     name: indexName(table, index),
     unique: index.unique === true,
     method: index.using,
-    keys: index.parts.map(({ column, expression, ...details }) =>
-      column
-        ? { ...details, column: column.name }
-        : { ...details, expression: script.expression(expression) },
-    ),
+    keys: index.parts.map(({ column, expression, opclass, ...details }) => ({
+      ...details,
+      operatorClass: opclass,
+      ...(column ? { column: column.name } : { expression: script.expression(expression) }),
+    })),
     include: index.include?.map(({ name }) => name) ?? [],
     nullsNotDistinct: index.nullsNotDistinct === true,
     with: index.with,

@@ -4,7 +4,6 @@ import type { Part } from '../model/description.js'
 
 export type { Part }
 export { partsOf } from '../model/parts.js'
-export { constraintClause as declaredClause } from '../operations/clauses.js'
 
 /** Foreign keys are dropped before the other parts, and added after them. */
 export function isForeignKey({ object }: Part): boolean {

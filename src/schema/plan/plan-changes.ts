@@ -41,7 +41,6 @@ export async function planChanges(
   const changes = new Changes(comparison, renames, options.choose(comparison))
   const plan = new Plan(db.dialect)
   try {
-    plan.dropViewIndexes(changes)
     const context = { db, before: renamed(before.found, respelt), online }
     await schemaToolsFor(db.dialect).plan(changes, plan, context)
   } catch (error) {

@@ -65,13 +65,6 @@ export class Plan {
     }
   }
 
-  /** Drops the indexes of materialized views that are to go. */
-  dropViewIndexes({ droppedViewIndexes }: Changes): void {
-    for (const { view, name } of droppedViewIndexes) {
-      this.addSql([`DROP INDEX ${this.script.qualified({ schema: view.schema, name })}`])
-    }
-  }
-
   /** Renames tables. */
   renameTables({ renames }: Changes): void {
     for (const { table, column, to } of renames.list) {

@@ -1,5 +1,4 @@
-import type { TableColumn } from '../../../../builder/tree/table-spec.js'
-import type { TableModel } from '../../../../schema/model/table-model.js'
+import type { TableColumn, TableSpec } from '../../../../builder/tree/table-spec.js'
 import { columnClause, columnParts } from '../../../../schema/operations/column-clause.js'
 import type { QualifiedName, Script } from '../../../../schema/operations/script.js'
 import { textOf, treesOf, type TokenTree } from '../../../../sql/brackets.js'
@@ -79,7 +78,7 @@ const GEOMETRY_COLUMNS: CatalogView = {
  * A column's declared definition, with the attributes that it has on the server and that no
  * declaration can state. MODIFY COLUMN would remove them.
  */
-export function withKeptAttributes(script: Script, table: TableModel, column: TableColumn): string {
+export function withKeptAttributes(script: Script, table: TableSpec, column: TableColumn): string {
   const isMariadb = script.dialect.family === 'mariadb'
   const schema = script.schemaOf(table)
   const lookUp = (value: string, view: CatalogView): string =>

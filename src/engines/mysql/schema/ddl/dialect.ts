@@ -8,7 +8,7 @@ import { expand, keyTarget, withKeptAttributes } from './completed.js'
 import { columnParts, isPortable } from '../../../../schema/operations/column-clause.js'
 import type { Script } from '../../../../schema/operations/script.js'
 import { when } from '../../../../schema/operations/script.js'
-import { modelOf, type TableModel } from '../../../../schema/model/table-model.js'
+import { constraintsOf } from '../../../../schema/model/declaration.js'
 import type { TableColumn, TableSpec } from '../../../../builder/tree/table-spec.js'
 import type { Capability, DdlDialect } from '../../../../schema/dialects/ddl-dialect.js'
 import { adaptIndex, indexBody, indexKind, widthInKeys } from './indexes.js'
@@ -41,13 +41,13 @@ const FIXED_TYPES: Partial<Record<ColumnType['kind'], string>> = {
   date: 'DATE',
 }
 
-function unboundedType(script: Script, column: TableColumn, model: TableModel): string {
+function unboundedType(script: Script, column: TableColumn, table: TableSpec): string {
   const { kind, size = 'long' } = baseOf(column.spec.type)
   const isText = kind === 'text'
-  const width = widthInKeys(column, model)
+  const width = widthInKeys(column, table)
   if (width === undefined) return SIZES[size] + (isText ? 'TEXT' : 'BLOB')
   const type = `${isText ? 'VARCHAR' : 'VARBINARY'}(${width})`
-  const name = `${model.name}.${column.name}`
+  const name = `${table.name}.${column.name}`
   script.warn(`needs a length for a key, so ${name} is ${type} and refuses longer values`)
   return type
 }
@@ -64,7 +64,7 @@ function labelled(
   return word + labelList(script, labels, plainText)
 }
 
-function typeSql(script: Script, column: TableColumn, model: TableModel, maxScale: number): string {
+function typeSql(script: Script, column: TableColumn, table: TableSpec, maxScale: number): string {
   const type = baseOf(column.spec.type)
   if (type.sqlType !== undefined) return type.sqlType
   if (type.members) return labelled(script, 'SET', column, type.members)
@@ -72,11 +72,11 @@ function typeSql(script: Script, column: TableColumn, model: TableModel, maxScal
   switch (type.kind) {
     case 'text':
     case 'bytes':
-      return unboundedType(script, column, model)
+      return unboundedType(script, column, table)
     case 'varchar': {
       const [word, most] = type.fixed ? ['char', MAX_CHAR] : ['varchar', MAX_VARCHAR]
       // A narrower character set allows more, and the server knows how many.
-      const isOwnCharset = isPortable(type, model) && !type.collation && !model.collation
+      const isOwnCharset = isPortable(type, table) && !type.collation && !table.collation
       if (type.length <= most || !isOwnCharset) return `${word.toUpperCase()}(${type.length})`
       throw script.unsupported(`a ${word} past ${most}, as ${column.name} is`, 'use col.text()')
     }
@@ -99,7 +99,7 @@ function typeSql(script: Script, column: TableColumn, model: TableModel, maxScal
       warnOfUuid(script)
       return 'CHAR(36)'
     case 'enum':
-      if (column.spec.notNull && !column.spec.default && isPortable(type, model)) {
+      if (column.spec.notNull && !column.spec.default && isPortable(type, table)) {
         script.warn('gives a NOT NULL enum its first label when an insert leaves it out')
       }
       return labelled(script, 'ENUM', column, type.labels)
@@ -154,13 +154,13 @@ function bareDefault(sql: string, type: string, table: TableSpec): string | unde
   return LITERAL.test(plain) ? plain : undefined
 }
 
-function tableOptions(script: Script, table: TableModel, ownCollation: string): string {
+function tableOptions(script: Script, table: TableSpec, ownCollation: string): string {
   const collation = table.collation ?? (table.portable === false ? undefined : ownCollation)
   return [
     ` ENGINE = ${word('a storage engine', table.engine ?? 'InnoDB')}`,
     collation !== undefined && collate(collation),
     table.comment && comment(table.comment),
-    table.systemVersioned && 'WITH SYSTEM VERSIONING',
+    constraintsOf(table).systemVersioned && 'WITH SYSTEM VERSIONING',
     table.partitionBy && `PARTITION BY ${script.expression(table.partitionBy)}`,
   ]
     .filter(Boolean)
@@ -185,7 +185,7 @@ const alterColumn: DdlDialect['alterColumn'] = (script, table, column, aspects) 
     clauses: [`MODIFY COLUMN ${withKeptAttributes(script, table, column)}`],
     tests,
     hasSequence: table.columns.some((each) => each.spec.sequence),
-    isVersioned: table.systemVersioned,
+    isVersioned: constraintsOf(table).systemVersioned,
   })
 }
 
@@ -216,19 +216,19 @@ function family(isMariadb: boolean): DdlDialect {
       'schemas',
       'replaceViews',
     ]),
-    tableOptions: (script, model) => tableOptions(script, model, collation),
+    tableOptions: (script, table) => tableOptions(script, table, collation),
     exceededNameLimit: (name) => (Array.from(name).length > 64 ? '64 characters' : undefined),
-    columnType: (script, column, model) => typeSql(script, column, model, isMariadb ? 38 : 30),
+    columnType: (script, column, table) => typeSql(script, column, table, isMariadb ? 38 : 30),
     numbered(script, type, column) {
       warnOfAlways(script, column)
       return `${type} AUTO_INCREMENT`
     },
-    impliedCollation({ spec }, model) {
+    impliedCollation({ spec }, table) {
       const { kind } = baseOf(spec.type)
-      if (!isPortable(spec.type, model)) return undefined
+      if (!isPortable(spec.type, table)) return undefined
       if (kind === 'uuid') return 'ascii_bin'
       // On the column too, for one that is added to a table made by another tool.
-      return ['text', 'varchar', 'enum'].includes(kind) ? (model.collation ?? collation) : undefined
+      return ['text', 'varchar', 'enum'].includes(kind) ? (table.collation ?? collation) : undefined
     },
     collate: (_script, name) => collate(name),
     forCatalogue: isMariadb ? undefined : keepBackslashesText,
@@ -249,11 +249,11 @@ function family(isMariadb: boolean): DdlDialect {
     keyTarget,
     expand,
     beforeAlter: (table) =>
-      isMariadb && 'constraints' in table && modelOf(table).systemVersioned
+      isMariadb && 'constraints' in table && constraintsOf(table).systemVersioned
         ? KEEP_HISTORY
         : undefined,
     extraClauses(script, table) {
-      const { primaryKey } = table
+      const { primaryKey } = constraintsOf(table)
       // AUTO_INCREMENT must lead some index.
       const identity = table.columns.find(({ spec }) => spec.identity && !spec.unique)
       if (!identity || identity.name === primaryKey[0]?.name || table.portable === false) return []
@@ -263,8 +263,8 @@ function family(isMariadb: boolean): DdlDialect {
       refuseOnMysql(script, true, 'ifNotExists for a view')
       return `${head}IF NOT EXISTS ${rest}`
     },
-    adaptIndex: (script, declared, index, model) =>
-      adaptIndex(script, declared, { index, model, functional: !isMariadb }),
+    adaptIndex: (script, declared, index, table) =>
+      adaptIndex(script, declared, { index, table, functional: !isMariadb }),
     indexKind,
     indexBody,
     alterColumn,

@@ -1,8 +1,9 @@
 import { baseOf } from '../../../../codecs/column-type.js'
-import type { IndexKeyParts, IndexParts } from '../../../../schema/operations/indexes.js'
+import type { IndexKeyDescription } from '../../../../schema/model/description.js'
+import type { IndexParts } from '../../../../schema/operations/indexes.js'
 import type { Script } from '../../../../schema/operations/script.js'
-import type { Index, TableModel } from '../../../../schema/model/table-model.js'
-import type { TableColumn } from '../../../../builder/tree/table-spec.js'
+import { constraintsOf, type Index } from '../../../../schema/model/declaration.js'
+import type { TableColumn, TableSpec } from '../../../../builder/tree/table-spec.js'
 import { keySql, withoutTuning } from '../../../../schema/dialects/standard.js'
 
 // InnoDB's limit for all the columns of one index, at four bytes a character.
@@ -20,12 +21,13 @@ function isUnbounded(column: TableColumn): boolean {
 }
 
 /** How long an unbounded column can be and still fit its keys; `undefined` if it is in none. */
-export function widthInKeys(column: TableColumn, model: TableModel): number | undefined {
-  if (model.portable === false || baseOf(column.spec.type).size) return undefined
+export function widthInKeys(column: TableColumn, table: TableSpec): number | undefined {
+  if (table.portable === false || baseOf(column.spec.type).size) return undefined
+  const { primaryKey, uniques, foreignKeys, indexes } = constraintsOf(table)
   const keys = [
-    model.primaryKey,
-    ...[...model.uniques, ...model.foreignKeys].map((key) => key.columns),
-    ...model.indexes
+    primaryKey,
+    ...[...uniques, ...foreignKeys].map((key) => key.columns),
+    ...indexes
       .filter((index) => index.unique)
       .map((index) => index.parts.flatMap((part) => (!part.prefix && part.column) || [])),
   ].filter((key) => key.some(({ name }) => name === column.name))
@@ -42,13 +44,13 @@ export function widthInKeys(column: TableColumn, model: TableModel): number | un
 }
 
 /** A long column is indexed by its start, which changes no result. */
-function impliedPrefix(column: TableColumn, index: Index, model: TableModel): number | undefined {
-  if (index.unique || KINDS.includes(index.using ?? '') || model.portable === false) {
+function impliedPrefix(column: TableColumn, index: Index, table: TableSpec): number | undefined {
+  if (index.unique || KINDS.includes(index.using ?? '') || table.portable === false) {
     return undefined
   }
   const type = baseOf(column.spec.type)
   let length = type.kind === 'varchar' ? type.length : 0
-  if (isUnbounded(column)) length = widthInKeys(column, model) ?? Infinity
+  if (isUnbounded(column)) length = widthInKeys(column, table) ?? Infinity
   if (length * 4 <= KEY_BYTES / index.parts.length || length <= INDEX_PREFIX) return undefined
   // 255 bytes hold no more characters than this.
   return type.size === 'tiny' ? 63 : INDEX_PREFIX
@@ -58,7 +60,7 @@ function impliedPrefix(column: TableColumn, index: Index, model: TableModel): nu
 export function adaptIndex(
   script: Script,
   declared: IndexParts,
-  { index, model, functional }: { index: Index; model: TableModel; functional: boolean },
+  { index, table, functional }: { index: Index; table: TableSpec; functional: boolean },
 ): IndexParts {
   const parts = withoutTuning(script, declared, [...KINDS, 'btree', 'hash'])
   const filtered = index.where !== undefined && parts.unique
@@ -67,13 +69,13 @@ export function adaptIndex(
     throw script.unsupported(feature, 'index a generated column instead')
   }
   if (index.where && !filtered) script.warn('has no partial indexes, so every row is indexed')
-  const keys = parts.keys.map((key, at): IndexKeyParts => {
+  const keys = parts.keys.map((key, at): IndexKeyDescription => {
     if (key.collation !== undefined) {
       throw script.unsupported('a collation in an index', 'put collate() on the column')
     }
     const column = index.parts[at]?.column
     if (!filtered) {
-      return { ...key, prefix: key.prefix ?? (column && impliedPrefix(column, index, model)) }
+      return { ...key, prefix: key.prefix ?? (column && impliedPrefix(column, index, table)) }
     }
     const whole = keySql(script, key)
     const value = key.prefix ? `LEFT(${whole}, ${key.prefix})` : whole

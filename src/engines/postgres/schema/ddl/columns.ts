@@ -4,8 +4,8 @@ import { derivedName } from '../../../../builder/tree/derived-name.js'
 import { FITS_ITS_TYPE } from '../../../../builder/tree/markers.js'
 import { parseType } from '../types.js'
 import type { QualifiedName, Script } from '../../../../schema/operations/script.js'
-import type { TableModel } from '../../../../schema/model/table-model.js'
-import type { TableColumn } from '../../../../builder/tree/table-spec.js'
+import { constraintsOf } from '../../../../schema/model/declaration.js'
+import type { TableColumn, TableSpec } from '../../../../builder/tree/table-spec.js'
 import type { ColumnAspect } from '../../../../schema/dialects/ddl-dialect.js'
 import { countColons } from '../../../../schema/dialects/json-loss.js'
 import { typeCheckName, typeSql } from './types.js'
@@ -69,12 +69,7 @@ export function renameColumn(
 }
 
 /** The query for one field of a column's row in the catalogue. */
-function attribute(
-  script: Script,
-  { table }: TableModel,
-  column: TableColumn,
-  field: string,
-): string {
+function attribute(script: Script, table: TableSpec, column: TableColumn, field: string): string {
   const owner = `attrelid = ${script.literal(script.qualified(table))}::regclass`
   return `(SELECT ${field} FROM pg_attribute WHERE ${owner} AND attname = ${script.literal(column.name)})`
 }
@@ -91,13 +86,13 @@ export function hasEnum({ spec }: TableColumn): boolean {
 }
 
 /** Fails if a value that is cast to the declared type, and back, is not what it was. */
-export function guardAgainstLoss(script: Script, model: TableModel, column: TableColumn): void {
+export function guardAgainstLoss(script: Script, model: TableSpec, column: TableColumn): void {
   const type = typeSql(column.spec.type)
   // The column may have been renamed by hand, which leaves its check under the old name.
-  script.add(nameTypeCheck(script, model.table, column.name))
+  script.add(nameTypeCheck(script, model, column.name))
   // These hold any value whole, or their casts refuse it.
   if (['text', 'json'].includes(type) || hasEnum(column)) return
-  const table = script.qualified(model.table)
+  const table = script.qualified(model)
   const value = script.name(column.name)
   // A constraint sees the rows that row-level security hides from a select, and locks the table.
   const guard = script.name(derivedName([`the new type would cut or round ${column.name}`]))
@@ -134,16 +129,16 @@ export function inUtc(script: Script, column: TableColumn, change: () => void): 
 }
 
 /** Makes the column an identity or a serial. Its counter goes on from where it was. */
-function numberingBlock(script: Script, model: TableModel, column: TableColumn): string {
-  const table = script.qualified(model.table)
+function numberingBlock(script: Script, model: TableSpec, column: TableColumn): string {
+  const table = script.qualified(model)
   const name = script.name(column.name)
   const alter = `ALTER TABLE ${table} ALTER COLUMN ${name}`
   const owned = `pg_get_serial_sequence(${script.literal(table)}, ${script.literal(column.name)})`
   const isIdentity = attribute(script, model, column, "attidentity <> ''")
   const type = typeSql(column.spec.type)
   const sequence = script.qualified({
-    schema: model.table.schema,
-    name: derivedName([model.table.name, column.name, 'seq']),
+    schema: model.schema,
+    name: derivedName([model.name, column.name, 'seq']),
   })
   const [isRight, keep, make] =
     column.spec.numbering === 'serial'
@@ -180,12 +175,12 @@ function numberingBlock(script: Script, model: TableModel, column: TableColumn):
 /** Adds a statement for each aspect. */
 export function alterColumn(
   script: Script,
-  model: TableModel,
+  model: TableSpec,
   column: TableColumn,
   aspects: readonly ColumnAspect[],
 ): void {
   const { spec } = column
-  const table = script.qualified(model.table)
+  const table = script.qualified(model)
   const name = script.name(column.name)
   const alter = (change: string): void =>
     script.add(`ALTER TABLE ${table} ALTER COLUMN ${name} ${change}`)
@@ -216,7 +211,8 @@ export function alterColumn(
     )
   }
   if (resetDefault && parts.default) alter(`SET DEFAULT (${parts.default})`)
-  const notNull = parts.notNull || model.primaryKey.some((key) => key.name === column.name)
+  const notNull =
+    parts.notNull || constraintsOf(model).primaryKey.some((key) => key.name === column.name)
   if (aspects.includes('nullability')) alter(`${notNull ? 'SET' : 'DROP'} NOT NULL`)
   if (spec.identity && (aspects.includes('identity') || (retype && spec.numbering === 'serial'))) {
     script.add(numberingBlock(script, model, column))

@@ -5,7 +5,7 @@ import { byteLength } from '../../../../builder/tree/derived-name.js'
 import type { IndexParts } from '../../../../schema/operations/indexes.js'
 import type { QualifiedName, Script } from '../../../../schema/operations/script.js'
 import { when } from '../../../../schema/operations/script.js'
-import type { Index } from '../../../../schema/model/table-model.js'
+import type { Index } from '../../../../schema/model/declaration.js'
 import type { StorageParameters, TableSpec } from '../../../../builder/tree/table-spec.js'
 import { objectKind } from '../../../../schema/operations/views.js'
 import type { DdlDialect } from '../../../../schema/dialects/ddl-dialect.js'
@@ -101,7 +101,7 @@ export const postgres: DdlDialect = {
     'matchFull',
     'alterColumnInParts',
   ]),
-  tableOptions: (script, { table }) => tableOptions(script, table),
+  tableOptions: (script, table) => tableOptions(script, table),
   exceededNameLimit: (name) => (byteLength(name) > 63 ? '63 bytes' : undefined),
   columnType: (_script, { spec }) => typeSql(spec.type),
   numbered(script, type, column) {

@@ -219,7 +219,7 @@ export class ObjectChanges {
     const waits = view.kind === 'materialized view' && (aside.isUsed || !!online)
     plan.add((script) => {
       const draft = script.draft()
-      writeView(draft, view.source.table)
+      writeView(draft, view.source)
       for (const [at, { sql }] of draft.statements.entries()) {
         script.add(at === 0 && waits ? `${sql}\nWITH NO DATA` : sql)
       }

@@ -1,7 +1,6 @@
 import { derivedName } from '../../../../builder/tree/derived-name.js'
 import { DbError } from '../../../../errors.js'
-import type { DeclaredIndex } from '../../../../schema/compare/differences.js'
-import type { ObjectName } from '../../../../schema/model/description.js'
+import type { IndexDescription, ObjectName } from '../../../../schema/model/description.js'
 import { indexParts, type IndexParts } from '../../../../schema/operations/indexes.js'
 import { when } from '../../../../schema/operations/script.js'
 import type { Changes } from '../../../../schema/plan/changes.js'
@@ -188,7 +187,7 @@ export class OnlineSteps {
       nullsNotDistinct,
       deferrable,
       deferred,
-    } = part.item as DeclaredIndex
+    } = part.item as IndexDescription
     const columns = part.object === 'primary key' ? part.item.columns : undefined
     const index: IndexParts =
       part.object === 'index' && source
@@ -198,7 +197,7 @@ export class OnlineSteps {
             unique: true,
             keys:
               columns?.map((column) => ({ column, descending: false })) ??
-              (part.item as DeclaredIndex).keys,
+              (part.item as IndexDescription).keys,
             include,
             nullsNotDistinct: nullsNotDistinct === true,
           }

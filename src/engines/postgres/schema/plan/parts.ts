@@ -1,11 +1,11 @@
-import type { DeclaredIndex, DeclaredTable } from '../../../../schema/compare/differences.js'
+import type { DeclaredTable } from '../../../../schema/compare/differences.js'
+import type { IndexDescription } from '../../../../schema/model/description.js'
 import { writeAddConstraint } from '../../../../schema/operations/alter-table.js'
-import { constraintName } from '../../../../schema/operations/clauses.js'
+import { constraintClause, constraintName } from '../../../../schema/operations/clauses.js'
 import { writeIndex } from '../../../../schema/operations/indexes.js'
 import type { Script } from '../../../../schema/operations/script.js'
 import {
   computesWith,
-  declaredClause,
   isForeignKey,
   isPlainIndex,
   uses,
@@ -36,16 +36,16 @@ export function objectOf({ found }: TableChange, part: Part): DbObject {
 
 /** The clause of a new constraint, under the name given. */
 export function clauseOf(script: Script, { declared, part }: NewPart, name?: string): string {
-  const clause = declaredClause(script, declared, part)
+  const clause = constraintClause(script, declared, part)
   return constraintName(script, name) + clause.slice(constraintName(script, part.item.name).length)
 }
 
 /** Adds the statement that adds a part, and checks or indexes the rows under a lock. */
 export function writePart(script: Script, added: NewPart): void {
   const { declared, part, name } = added
-  const index = part.object === 'index' ? (part.item as DeclaredIndex).source : undefined
+  const index = part.object === 'index' ? part.item.source : undefined
   if (index) writeIndex(script, declared.source, index, false)
-  else writeAddConstraint(script, declared.source.table, clauseOf(script, added, name))
+  else writeAddConstraint(script, declared.source, clauseOf(script, added, name))
 }
 
 /** The constants and the columns of a check or exclusion, which the server's rewriting leaves alone. */
@@ -170,8 +170,8 @@ export class PartChanges {
         ? (IN_DEFINITION.exec(kind)?.[1] ?? [])
         : [],
     )
-    if (part.object === 'index' && part.item.method !== (declared as DeclaredIndex).method) {
-      const kept = (declared as DeclaredIndex).with ?? {}
+    if (part.object === 'index' && part.item.method !== (declared as IndexDescription).method) {
+      const kept = (declared as IndexDescription).with ?? {}
       lost.push(...Object.keys(part.item.with ?? {}).filter((key) => !(key in kept)))
     }
     if (lost.length === 0) return

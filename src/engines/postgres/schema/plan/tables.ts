@@ -82,7 +82,7 @@ export function changeComments({ plan, changes, teardown }: Work): void {
       const table = changes.tableOf(found)
       const isRemade = teardown.fateOf(found) === 'redefined'
       if (table?.aspects.includes('comment') || (isRemade && declared.comment === '')) {
-        writeTableComment(script, declared.source.table)
+        writeTableComment(script, declared.source)
       }
       for (const column of declared.columns) {
         const change = table?.changedColumns.find((each) => each.declared === column)

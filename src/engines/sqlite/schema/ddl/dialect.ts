@@ -5,8 +5,8 @@ import { constraintName } from '../../../../schema/operations/clauses.js'
 import type { IndexParts } from '../../../../schema/operations/indexes.js'
 import type { Script } from '../../../../schema/operations/script.js'
 import { when } from '../../../../schema/operations/script.js'
-import { modelOf, sameTable } from '../../../../schema/model/table-model.js'
-import type { Index, TableModel } from '../../../../schema/model/table-model.js'
+import { constraintsOf, sameTable } from '../../../../schema/model/declaration.js'
+import type { Index } from '../../../../schema/model/declaration.js'
 import type { TableColumn, TableSpec } from '../../../../builder/tree/table-spec.js'
 import type { ViewColumn } from '../../../../schema/model/view-columns.js'
 import type { DdlDialect } from '../../../../schema/dialects/ddl-dialect.js'
@@ -43,20 +43,21 @@ const DEFER_KEYS = 'PRAGMA defer_foreign_keys = ON'
 const QUOTED = /'[^']*'|"[^"]*"/g
 const OWN_FUNCTION = new RegExp(`\\b(${Object.values(SQLITE_FUNCTIONS).join('|')})\\b`, 'i')
 
-function isWholeKey({ name }: TableColumn, { primaryKey }: TableModel): boolean {
+function isWholeKey({ name }: TableColumn, table: TableSpec): boolean {
+  const { primaryKey } = constraintsOf(table)
   return primaryKey.length === 1 && primaryKey[0]?.name === name
 }
 
-function numbered(script: Script, _type: string, column: TableColumn, model: TableModel): string {
-  if (!isWholeKey(column, model)) {
+function numbered(script: Script, _type: string, column: TableColumn, table: TableSpec): string {
+  if (!isWholeKey(column, table)) {
     const cure = `make ${column.name} the key`
     throw script.unsupported('an identity that is not the whole primary key', cure)
   }
-  if (model.withoutRowid) {
+  if (table.withoutRowid) {
     throw script.unsupported('an identity in a table without rowids', 'leave withoutRowid out')
   }
   warnOfAlways(script, column)
-  const key = `INTEGER ${constraintName(script, model.primaryKeyOptions?.name)}PRIMARY KEY`
+  const key = `INTEGER ${constraintName(script, constraintsOf(table).primaryKeyOptions?.name)}PRIMARY KEY`
   // Without AUTOINCREMENT the number of a deleted last row is handed out again.
   return column.spec.numbering === 'serial' ? key : `${key} AUTOINCREMENT`
 }
@@ -71,7 +72,7 @@ function storageClass(type: ColumnType): string {
   return type.kind === 'bytes' ? 'BLOB' : 'TEXT'
 }
 
-function columnType(script: Script, column: TableColumn, model: TableModel): string {
+function columnType(script: Script, column: TableColumn, table: TableSpec): string {
   if (column.spec.identity) return 'INTEGER'
   const type = baseOf(column.spec.type)
   if (type.sqlType !== undefined) return type.sqlType
@@ -79,9 +80,9 @@ function columnType(script: Script, column: TableColumn, model: TableModel): str
   const named = typeName(script, column.name, type)
   // Raw SQL would try to read a number in a TIMESTAMP as text.
   const isNumericTime = type.kind === 'timestamp' && storageClass(type) !== 'TEXT'
-  const name = model.strict || isNumericTime ? storageClass(type) : named
+  const name = table.strict || isNumericTime ? storageClass(type) : named
   // A key spelt INTEGER would number rows by itself, where other engines refuse them.
-  return name === 'INTEGER' && isWholeKey(column, model) ? 'INT' : name
+  return name === 'INTEGER' && isWholeKey(column, table) ? 'INT' : name
 }
 
 function typeName(script: Script, name: string, type: ColumnType): string {
@@ -133,7 +134,7 @@ function fitCondition(script: Script, column: string, type: ColumnType): string 
 
 /** Whether emptying `table` could fail halfway, when a row goes before those that refer to it. */
 function restrictsItself(table: TableSpec): boolean {
-  return modelOf(table).foreignKeys.some(
+  return constraintsOf(table).foreignKeys.some(
     ({ target, onDelete }) => sameTable(target, table) && onDelete === 'restrict',
   )
 }
@@ -147,7 +148,7 @@ function adaptIndex(script: Script, declared: IndexParts, index: Index): IndexPa
   return withoutPrefixes(script, { ...parts, method: undefined }, index)
 }
 
-function tableOptions(script: Script, table: TableModel): string {
+function tableOptions(script: Script, table: TableSpec): string {
   if (table.partitionBy) {
     throw script.unsupported('partitioned tables', `leave partitionBy out of ${table.name}`)
   }
@@ -203,7 +204,7 @@ export const sqlite: DdlDialect = {
   columnType,
   numbered,
   collate: (script, collation) => `COLLATE ${script.name(collation)}`,
-  declaresKey: ({ primaryKey }) => primaryKey.some(({ spec }) => spec.identity),
+  declaresKey: (table) => constraintsOf(table).primaryKey.some(({ spec }) => spec.identity),
   typeCheck(script, name, type) {
     const condition = fitCondition(script, script.name(name), baseOf(type))
     // The driver knows this name, and reports the failure as BAD_PARAMETER.
@@ -211,7 +212,7 @@ export const sqlite: DdlDialect = {
   },
   // It would go by the name of the last column's own check, and be reported as a misfit of that.
   firstCheckName: ({ name, portable }) => (portable === false ? undefined : `${name}_check`),
-  fit(script, sql, type, { table }) {
+  fit(script, sql, type, table) {
     const base = baseOf(type)
     if (base.kind !== 'decimal' || table.portable === false) return sql
     if (isNarrowDecimal(base)) return `round(${sql}, ${base.scale})`
