@@ -26,7 +26,7 @@ export interface SchemaTools {
   readonly engine: Engine
   /** What people call the engine. */
   readonly product: string
-  readonly types?: TypeSyntax
+  readonly types: TypeSyntax
   /**
    * Reads `schemas`, in a read-only transaction. `undefined` among them is the connection's search
    * path. With no list it reads what `pull` takes by default. With `whole` it also looks for

@@ -5,12 +5,12 @@ import { pull, type LeftOut } from '../commands/pull.js'
 import { loadModule } from '../files/load-module.js'
 import { findingsOf, type Finding, type Wording } from './findings.js'
 
-/** A database's schema at one time, in a form that another database or a later time can be held to. */
+/** A database's schema as it is now, to compare with another database or with the same one later. */
 export class Snapshot {
   readonly declarations: Declarations
   readonly leftOut: readonly LeftOut[]
   readonly #wording: Wording
-  /** What the database differed in from its own declarations, since not all can be declared. */
+  /** The differences that the database had from its own snapshot, since not all can be declared. */
   readonly #inherent = new Set<string>()
 
   private constructor(declarations: Declarations, leftOut: readonly LeftOut[], wording: Wording) {

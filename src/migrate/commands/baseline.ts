@@ -3,7 +3,7 @@ import { DEFAULT_DIR, readMigrations } from '../files/migration-files.js'
 import { checkCall, type FolderOptions } from '../options.js'
 import { refusal } from '../../schema/refusal.js'
 import { NO_PROGRESS } from '../run/history.js'
-import { Patience } from '../run/patience.js'
+import { Waiter } from '../run/waiter.js'
 import { Turn } from '../run/turn.js'
 
 /** The options of `baseline`. */
@@ -28,7 +28,7 @@ export async function baseline(
   const wanted = to?.normalize().replace(/\.(sql|[cm]?[jt]s)$/i, '')
   const chosen = to ? files.slice(0, files.findIndex(({ name }) => name === wanted) + 1) : files
   if (chosen.length === 0) throw refusal(`${dir} holds no migration${to ? ` called ${to}` : ''}.`)
-  return Turn.take(db, new Patience({}), async (turn) => {
+  return Turn.take(db, new Waiter({}), async (turn) => {
     const { connection, engine, history, rows } = turn
     if (rows.length > 0) {
       throw refusal('This database already has a history. Run `sqlkeel status` to see it.')

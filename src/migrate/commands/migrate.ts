@@ -73,12 +73,12 @@ export async function applyPending(
     return { applied: [], notes: [...outOfOrder.values(), ...skipped], planned }
   }
   const applied: string[] = []
-  const { patience } = runner
+  const { waiter } = runner
   for await (const { name } of runner.runAll(toRun)) {
     applied.push(name)
-    patience.report(`Applied ${name}`)
-    if (outOfOrder.has(name)) patience.report(`Note: ${outOfOrder.get(name)}`)
+    waiter.report(`Applied ${name}`)
+    if (outOfOrder.has(name)) waiter.report(`Note: ${outOfOrder.get(name)}`)
   }
-  for (const note of skipped) patience.report(`Note: ${note}`)
+  for (const note of skipped) waiter.report(`Note: ${note}`)
   return { applied, notes: [...applied.flatMap((name) => outOfOrder.get(name) ?? []), ...skipped] }
 }

@@ -19,8 +19,8 @@ import { refuseOtherCopy } from '../../copies.js'
 import { DbError } from '../../errors.js'
 import { atom, chained, collectNames, visible, type Code } from '../../schema/pull/code.js'
 import { formatExport } from '../../schema/pull/format.js'
-import { planTables } from '../../schema/pull/plan.js'
-import { TableWriter, type Plans } from '../../schema/pull/tables.js'
+import { chooseTables } from '../../schema/pull/choose.js'
+import { TableWriter, type PulledSchema } from '../../schema/pull/tables.js'
 
 /** The options of `pull`. */
 export interface PullOptions {
@@ -73,7 +73,7 @@ function declareTheRest(
   catalog: Catalog,
   named: TypeChooser['named'],
   variables: Variables,
-  plans: Plans,
+  all: PulledSchema,
 ): Map<string, Code> {
   const exports = new Map<string, Code>()
   for (const type of named?.unused ?? []) {
@@ -83,12 +83,12 @@ function declareTheRest(
       exports.set(variables.claim(displayName(type), 'Definition'), code)
     } catch (error) {
       if (!(error instanceof DbError)) throw error
-      plans.leaveOut(type.kind, displayName(type), undefined, error.message)
+      all.leaveOut(type.kind, displayName(type), undefined, error.message)
     }
   }
   for (const kind of OBJECT_KINDS) {
     for (const { definition, ...object } of catalog.others) {
-      const code = definition?.kind === kind && objectDeclaration({ ...object, definition }, plans)
+      const code = definition?.kind === kind && objectDeclaration({ ...object, definition }, all)
       const suffix = kind.charAt(0).toUpperCase() + kind.slice(1)
       if (code) exports.set(variables.claim(displayName(object), suffix), code)
     }
@@ -171,23 +171,23 @@ export async function pull(db: Connector, options: PullOptions = {}): Promise<Pu
   const skipped: LeftOut[] = []
   const leaveOut: LeaveOut = (...item) => void skipped.push(leftOutItem(...item))
   const variables = new Variables()
-  const { plans, named } = await planTables(db, catalog, variables, leaveOut)
+  const { tables, named } = await chooseTables(db, catalog, variables, leaveOut)
   const policies = catalog.others.filter(({ definition }) => definition?.kind === 'policy')
-  const shared: Plans = {
+  const all: PulledSchema = {
     hasPolicy: ({ schema, name }) =>
       policies.some((each) => each.schema === schema && each.table === name),
     engine: db.dialect,
-    byName: new Map(plans.map((plan) => [nameKey(plan.table), plan])),
+    byName: new Map(tables.map((pulled) => [nameKey(pulled.table), pulled])),
     leaveOut,
   }
-  const rest = declareTheRest(catalog, named, variables, shared)
+  const rest = declareTheRest(catalog, named, variables, all)
   const exports = new Map(named?.exports)
   const counts = { tables: 0, views: 0, columns: 0, indexes: 0 }
-  for (const plan of plans) {
-    const writer = new TableWriter(plan, shared)
-    exports.set(plan.variable, writer.code())
-    counts[plan.table.kind === 'table' ? 'tables' : 'views']++
-    counts.columns += plan.columns.size
+  for (const pulled of tables) {
+    const writer = new TableWriter(pulled, all)
+    exports.set(pulled.variable, writer.code())
+    counts[pulled.table.kind === 'table' ? 'tables' : 'views']++
+    counts.columns += pulled.columns.size
     counts.indexes += writer.indexCount
   }
   leaveOutTheRest(catalog, named, leaveOut)

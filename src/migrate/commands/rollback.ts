@@ -51,6 +51,6 @@ export async function rollback(db: Connector, options: RunOptions = {}): Promise
     return { undone: undefined, planned }
   }
   const undone = (await runner.runFirst(toUndo))?.name
-  if (undone !== undefined) runner.patience.report(`Undid ${undone}`)
+  if (undone !== undefined) runner.waiter.report(`Undid ${undone}`)
   return { undone }
 }

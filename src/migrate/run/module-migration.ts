@@ -62,10 +62,10 @@ export class ModuleMigration {
 
   async #runWhole(progress: Progress): Promise<void> {
     const { turn } = progress
-    const { dialect, engine, patience } = turn
+    const { dialect, engine, waiter } = turn
     const step = { identities: [], label: '', canRetry: true }
     await progress.inTransaction(step, true, async (tx, watch) => {
-      const session = intercept(tx, patience.limits, (call) => {
+      const session = intercept(tx, waiter.limits, (call) => {
         const statements = statementsOf(call, this.#compile, dialect)
         for (const kind of statements.map((each) => engine.kindOf(each))) {
           this.#fitsOneTransaction &&= kind === 'setting' || kind === 'transactional'

@@ -11,8 +11,8 @@ import type { Turn } from './turn.js'
 /** Whether a migration is being applied or undone. */
 export type Direction = 'up' | 'down'
 
-/** Work that is recorded as one. */
-export interface Step {
+/** One or more statements whose completion is recorded in a single write of the history. */
+export interface RecordedStep {
   /** For each of its statements, the text that goes into the checksum of the progress. */
   readonly identities: readonly string[]
   /** For people: where it is and how it starts. */
@@ -94,7 +94,7 @@ export class Progress {
   }
 
   /** False if the step names a table whose changes no rollback undoes. */
-  async canRollBack({ identities }: Step): Promise<boolean> {
+  async canRollBack({ identities }: RecordedStep): Promise<boolean> {
     if (identities.length === 0) return true
     const isNamed = (table: string): boolean =>
       identities.some((text) => text.toLowerCase().includes(table.toLowerCase()))
@@ -103,7 +103,7 @@ export class Progress {
 
   /** Runs `work` in one transaction with the record of it. `isLast` ends the migration there. */
   async inTransaction<T>(
-    step: Step,
+    step: RecordedStep,
     isLast: boolean,
     work: (tx: Session, watch: TransactionWatch | undefined) => Promise<T>,
   ): Promise<T> {
@@ -129,7 +129,7 @@ export class Progress {
 
   /** Runs one statement outside any transaction. It is in doubt until it has answered. */
   async alone<T>(
-    step: Step,
+    step: RecordedStep,
     text: StatementText | undefined,
     mayFailHalfway: boolean,
     work: () => Promise<T>,
@@ -161,11 +161,15 @@ export class Progress {
     return amend(error, {}, `${error.message}\n${before} done and recorded. ${cure}`)
   }
 
-  #retrying<T>({ canRetry }: Step, work: () => Promise<T>): Promise<T> {
-    return canRetry ? this.turn.patience.retrying(work) : work()
+  #retrying<T>({ canRetry }: RecordedStep, work: () => Promise<T>): Promise<T> {
+    return canRetry ? this.turn.waiter.retrying(work) : work()
   }
 
-  async #inDoubtDuring<T>(step: Step, mayFailHalfway: boolean, work: () => Promise<T>): Promise<T> {
+  async #inDoubtDuring<T>(
+    step: RecordedStep,
+    mayFailHalfway: boolean,
+    work: () => Promise<T>,
+  ): Promise<T> {
     const { done, doneChecksum } = this.recorded
     const doubtChecksum = extendChecksum(doneChecksum, step.identities)
     const marked = { ...this.#started(), done, doneChecksum, doubt: step.label, doubtChecksum }
@@ -192,8 +196,8 @@ export class Progress {
   }
 
   async #save(row: HistoryRow | undefined): Promise<void> {
-    const { connection, patience } = this.turn
-    await patience.retrying(() => this.turn.record(connection, this.#row, row))
+    const { connection, waiter } = this.turn
+    await waiter.retrying(() => this.turn.record(connection, this.#row, row))
     this.#row = row
   }
 
@@ -212,7 +216,7 @@ export class Progress {
     return this.#direction === 'down' ? { ...row, state: 'applied' } : undefined
   }
 
-  #after({ identities }: Step): HistoryRow | undefined {
+  #after({ identities }: RecordedStep): HistoryRow | undefined {
     const { done, doneChecksum } = this.recorded
     const checksum = extendChecksum(doneChecksum, identities)
     return this.#unfinished({ done: done + identities.length, doneChecksum: checksum })

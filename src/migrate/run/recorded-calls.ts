@@ -16,7 +16,13 @@ import {
   type CallStatement,
   type Compile,
 } from './module-session.js'
-import { cannotResume, extendChecksum, labelOf, type Progress, type Step } from './progress.js'
+import {
+  cannotResume,
+  extendChecksum,
+  labelOf,
+  type Progress,
+  type RecordedStep,
+} from './progress.js'
 import { isRecorded } from './sql-plan.js'
 
 /**
@@ -42,7 +48,7 @@ export class RecordedCalls {
     this.#progress = progress
     this.#compile = compile
     this.#earlier = progress.recorded
-    const { connection, patience } = progress.turn
+    const { connection, waiter } = progress.turn
     const send = (call: Call): Promise<unknown> => {
       const statements = this.#watch?.before
         ? statementsOf(call, compile, progress.turn.dialect)
@@ -51,7 +57,7 @@ export class RecordedCalls {
     }
     const handle = (call: Call): Promise<unknown> =>
       this.#insideStep.getStore() ? send(call) : this.#enqueue(call)
-    this.session = intercept(connection, patience.limits, handle, send)
+    this.session = intercept(connection, waiter.limits, handle, send)
   }
 
   /** Resolves when every call so far has ended. */
@@ -75,11 +81,11 @@ export class RecordedCalls {
   }
 
   async #handle(call: Call, statements: readonly CallStatement[]): Promise<unknown> {
-    const { connection, engine, patience } = this.#progress.turn
+    const { connection, engine, waiter } = this.#progress.turn
     if (this.#refusal) throw this.#refusal
     const [first] = statements
     if (QUERY_METHODS.includes(call.method) && statements.length === 1 && first) {
-      if (first.effect === 'read') return patience.retrying(() => call.sendTo(connection))
+      if (first.effect === 'read') return waiter.retrying(() => call.sendTo(connection))
       // Only `execute` is called for its effect alone. The others must give rows, so cannot be skipped.
       if (call.method !== 'execute' && this.#skipped.done < this.#earlier.done) throw this.#refuse()
       return this.#runStatement(first, (session) => call.sendTo(session))
@@ -94,7 +100,7 @@ export class RecordedCalls {
     for (const statement of engine.adapt?.(statements) ?? statements) {
       const send = (session: Session): Promise<unknown> =>
         sendGuarded<CallStatement>(session, statement, ({ sql }) =>
-          session.execute(verbatim(sql), {}, patience.limits),
+          session.execute(verbatim(sql), {}, waiter.limits),
         )
       results.push(await this.#runStatement(statement, send))
     }
@@ -106,7 +112,7 @@ export class RecordedCalls {
     send: (session: Session) => Promise<unknown>,
   ): Promise<unknown> {
     const progress = this.#progress
-    const { connection, engine, patience } = progress.turn
+    const { connection, engine, waiter } = progress.turn
     const kind = engine.kindOf(statement)
     const sendAlone = (): Promise<unknown> => send(connection)
     if (engine.localSettings?.isLocal(statement)) {
@@ -114,7 +120,7 @@ export class RecordedCalls {
       await engine.localSettings.hold(connection, [statement], send)
     }
     if (!isRecorded({ kind })) {
-      return patience.retrying(() => progress.turn.aroundStatement(statement, sendAlone))
+      return waiter.retrying(() => progress.turn.aroundStatement(statement, sendAlone))
     }
     const step = {
       identities: [identityOf(statement)],
@@ -132,7 +138,7 @@ export class RecordedCalls {
   }
 
   async #runStep(
-    step: Step,
+    step: RecordedStep,
     statements: readonly CallStatement[],
     send: (session: Session) => Promise<unknown>,
   ): Promise<unknown> {
@@ -152,7 +158,7 @@ export class RecordedCalls {
   }
 
   /** A call with a callback or a source of rows can be neither compared with an earlier run nor retried. */
-  #stepOf({ method }: Call, statements: readonly CallStatement[]): Step {
+  #stepOf({ method }: Call, statements: readonly CallStatement[]): RecordedStep {
     const [first] = statements
     if (first) {
       const identities = [statements.map(identityOf).join(';')]
@@ -161,7 +167,7 @@ export class RecordedCalls {
     return { identities: [randomUUID()], label: `${method}(...)`, canRetry: false }
   }
 
-  #skips({ identities }: Step): boolean {
+  #skips({ identities }: RecordedStep): boolean {
     const { done, doneChecksum } = this.#skipped
     if (done === this.#earlier.done) return false
     this.#skipped = { done: done + 1, doneChecksum: extendChecksum(doneChecksum, identities) }

@@ -9,7 +9,7 @@ import { refusal } from '../../schema/refusal.js'
 import { isUnfinished, NO_PROGRESS, type HistoryRow } from './history.js'
 import { ModuleMigration } from './module-migration.js'
 import type { Compile } from './module-session.js'
-import { Patience } from './patience.js'
+import { Waiter } from './waiter.js'
 import { inDoubt, Progress, type Direction } from './progress.js'
 import { SqlMigration } from './sql-migration.js'
 import { withoutPasswords } from './statement-text.js'
@@ -34,7 +34,7 @@ type Choose = (rows: readonly HistoryRow[]) => readonly Migration[]
 
 /** Runs migrations in one direction, for one command. */
 export class Runner {
-  readonly patience: Patience
+  readonly waiter: Waiter
   readonly #db: Connector
   readonly #direction: Direction
   readonly #loaded = new Map<Migration, Runnable>()
@@ -44,7 +44,7 @@ export class Runner {
     if (options.dryRun && options.settle) {
       throw new DbError('BAD_CONFIG', 'A dry run changes nothing, so it cannot settle anything.')
     }
-    this.patience = new Patience(options)
+    this.waiter = new Waiter(options)
     this.#db = db
     this.#direction = direction
     this.#settle = options.settle
@@ -79,7 +79,7 @@ export class Runner {
       expected = isPredictable ? { history: turn.history, rows: [...turn.rows, row] } : undefined
       return migration
     }
-    for (let ran; (ran = await Turn.take(this.#db, this.patience, runNext, expected));) yield ran
+    for (let ran; (ran = await Turn.take(this.#db, this.waiter, runNext, expected));) yield ran
   }
 
   /** Gives the migration's row of the history, as it is afterwards. */
@@ -118,7 +118,10 @@ export class Runner {
     return { name, path, steps }
   }
 
-  /** A `--settle` left in a deploy script would one day decide a doubt that nobody has looked at. */
+  /**
+   * Refuses `--settle` when there is nothing to settle. Left in a deploy script, it would one day
+   * decide the outcome of a statement that nobody has looked at.
+   */
   #refuseIdleSettle(rows: readonly HistoryRow[]): void {
     const row = rows.find(isUnfinished)
     if (this.#settle === undefined || (this.#settle === 'restart' ? row : row?.doubt)) return

@@ -8,13 +8,19 @@ import { schemaToolsFor } from '../../engines/schema-tools.js'
 import { sendGuarded } from './guarded.js'
 import type { MigrationEngine } from './migration-engine.js'
 import type { HistoryRow } from './history.js'
-import { cannotResume, extendChecksum, labelOf, type Progress, type Step } from './progress.js'
+import {
+  cannotResume,
+  extendChecksum,
+  labelOf,
+  type Progress,
+  type RecordedStep,
+} from './progress.js'
 import {
   groupStatements,
   isRecorded,
   readStatements,
   type FileStatement,
-  type Group,
+  type StatementGroup,
 } from './sql-plan.js'
 import { pasteHint } from './statement-text.js'
 import { StartOver } from './turn.js'
@@ -41,7 +47,7 @@ export class SqlMigration {
   }
 
   /** What is left to run. The settings of the finished part come first, since they are made again. */
-  remaining(recorded: Recorded): Group[] {
+  remaining(recorded: Recorded): StatementGroup[] {
     const start = this.#resumeAt(recorded)
     const finished = this.#statements.slice(0, start)
     const rest = this.#statements.slice(start)
@@ -59,7 +65,7 @@ export class SqlMigration {
   /** Runs what is left, and records the end. */
   async run(progress: Progress): Promise<void> {
     const groups = this.remaining(progress.recorded)
-    const isSwitch = ({ statements }: Group): boolean =>
+    const isSwitch = ({ statements }: StatementGroup): boolean =>
       this.#engine.isConnectionSwitch?.(statements[0] as FileStatement) === true
     const last = groups.findLast((group) => !isSwitch(group))
     for (const group of groups) {
@@ -102,7 +108,7 @@ export class SqlMigration {
   }
 
   async #runAlone(progress: Progress, statement: FileStatement): Promise<void> {
-    const { connection, patience } = progress.turn
+    const { connection, waiter } = progress.turn
     const send = (): Promise<unknown> =>
       sendGuarded<ScriptStatement>(connection, statement, (each) =>
         this.#send(connection, each, progress),
@@ -115,7 +121,7 @@ export class SqlMigration {
           )
         : undefined
     if (!isRecorded(statement)) {
-      await patience.retrying(() => progress.turn.aroundStatement(statement, send))
+      await waiter.retrying(() => progress.turn.aroundStatement(statement, send))
     } else await progress.alone(stepOf([statement]), statement, statement.kind !== 'alone', send)
     // After a failure the whole session is reset.
     await release?.()
@@ -131,7 +137,7 @@ export class SqlMigration {
 
   async #send(session: Session, statement: ScriptStatement, { turn }: Progress): Promise<unknown> {
     const { sql, line, copyData } = statement
-    const { limits } = turn.patience
+    const { limits } = turn.waiter
     try {
       // As arrays, since the columns of a SELECT such as a dump's may share a name.
       const options = { ...limits, rowMode: 'array' } as const
@@ -185,7 +191,7 @@ export class SqlMigration {
   }
 }
 
-function stepOf(statements: readonly FileStatement[]): Step {
+function stepOf(statements: readonly FileStatement[]): RecordedStep {
   const [first] = statements
   return {
     identities: statements.filter(isRecorded).map(identityOf),

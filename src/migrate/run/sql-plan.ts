@@ -24,7 +24,7 @@ export interface FileStatement extends Guarded<ScriptStatement & StatementText> 
 }
 
 /** Statements that share a transaction, or one that runs outside any. */
-export interface Group {
+export interface StatementGroup {
   readonly inTransaction: boolean
   readonly statements: FileStatement[]
 }
@@ -112,8 +112,8 @@ export function isRecorded({ kind }: { readonly kind: StatementKind }): boolean 
 }
 
 /** Gathers statements into as few transactions as the engine and the file allow. */
-export function groupStatements(statements: readonly FileStatement[]): Group[] {
-  const groups: Group[] = []
+export function groupStatements(statements: readonly FileStatement[]): StatementGroup[] {
+  const groups: StatementGroup[] = []
   for (const [index, statement] of statements.entries()) {
     const { kind, joinsPrevious } = statement
     const isJoined = joinsPrevious || statements[index + 1]?.joinsPrevious === true

@@ -3,7 +3,7 @@ import type { Engine } from '../../engines/driver.js'
 import { schemaToolsFor } from '../../engines/schema-tools.js'
 import type { MigrationEngine, RunnerSession } from './migration-engine.js'
 import { History, type HistoryRow } from './history.js'
-import { isLockConflict, type Patience } from './patience.js'
+import { isLockConflict, type Waiter } from './waiter.js'
 import type { StatementText } from './statement-text.js'
 
 /** Thrown to make the runner read the history afresh and choose again. */
@@ -18,14 +18,14 @@ export interface KnownHistory {
 }
 
 /**
- * One runner's turn at the history, on a connection of its own. The history is read without the
+ * One attempt to run a migration, on a connection of its own. The history is read without the
  * lock, so a runner with nothing to do never waits, and read again once the lock is held.
  */
 export class Turn {
   readonly connection: Session
   readonly dialect: Engine
   readonly engine: MigrationEngine
-  readonly patience: Patience
+  readonly waiter: Waiter
   readonly history: History
   readonly rows: readonly HistoryRow[]
   readonly #isPredicted: boolean
@@ -34,14 +34,14 @@ export class Turn {
   private constructor(
     connection: Session,
     dialect: Engine,
-    patience: Patience,
+    waiter: Waiter,
     { history, rows }: KnownHistory,
     isPredicted: boolean,
   ) {
     this.connection = connection
     this.dialect = dialect
     this.engine = schemaToolsFor(dialect).run
-    this.patience = patience
+    this.waiter = waiter
     this.history = history
     this.rows = rows
     this.#isPredicted = isPredicted
@@ -53,7 +53,7 @@ export class Turn {
    */
   static async take<T>(
     db: Connector,
-    patience: Patience,
+    waiter: Waiter,
     use: (turn: Turn) => Promise<T>,
     expected?: KnownHistory,
   ): Promise<T> {
@@ -63,14 +63,12 @@ export class Turn {
         return await db.withConnection(async (connection) => {
           const predicted = tries === 1 ? expected : undefined
           const found =
-            predicted ?? (await patience.retrying(() => History.open(connection, db.dialect)))
-          return use(
-            (turn = new Turn(connection, db.dialect, patience, found, found === predicted)),
-          )
+            predicted ?? (await waiter.retrying(() => History.open(connection, db.dialect)))
+          return use((turn = new Turn(connection, db.dialect, waiter, found, found === predicted)))
         })
       } catch (error) {
         if (!(error instanceof StartOver)) throw error
-        if (error instanceof LockIsTaken) await patience.waitForRunner(tries)
+        if (error instanceof LockIsTaken) await waiter.waitForRunner(tries)
       } finally {
         if (turn) await turn.#session?.close?.()
       }
@@ -87,13 +85,13 @@ export class Turn {
    * runner keeps it for exactly as long as the server goes on with its last one.
    */
   async lockSession(): Promise<void> {
-    const { connection, engine, history, patience } = this
+    const { connection, engine, history, waiter } = this
     if (this.#session) return
-    this.#session = await engine.openSession(connection, history.schema, patience.lockWaitMs)
+    this.#session = await engine.openSession(connection, history.schema, waiter.lockWaitMs)
     for (let tries = 1; !(await this.#session.tryLock()); tries++) {
-      await patience.waitForRunner(tries)
+      await waiter.waitForRunner(tries)
     }
-    await patience.retrying(() =>
+    await waiter.retrying(() =>
       // Only a transaction keeps out the runners that lock by transaction, on every engine.
       engine.openTransaction
         ? connection.transaction((tx) => this.#confirm(tx))
@@ -103,20 +101,20 @@ export class Turn {
 
   /** Runs `work` in a transaction, under the lock. More than one call needs `lockSession` first. */
   async transaction<T>(work: (tx: Session) => Promise<T>): Promise<T> {
-    const { connection, engine, history, patience } = this
+    const { connection, engine, history, waiter } = this
     if (!engine.openTransaction) await this.lockSession()
-    if (this.#session) return connection.transaction(work, patience.limits)
+    if (this.#session) return connection.transaction(work, waiter.limits)
     let hasBegun = false
     const lockAndWork = async (tx: Session): Promise<T> => {
       hasBegun = true
-      const isLocked = await engine.openTransaction?.(tx, history.schema, patience.lockWaitMs)
+      const isLocked = await engine.openTransaction?.(tx, history.schema, waiter.lockWaitMs)
       if (!isLocked) throw new LockIsTaken()
       await this.#confirm(tx)
       return work(tx)
     }
     try {
       // A stricter level would show the history as it was before the lock was taken.
-      const mode = { ...patience.limits, isolation: 'read committed' } as const
+      const mode = { ...waiter.limits, isolation: 'read committed' } as const
       return await connection.transaction(lockAndWork, mode)
     } catch (error) {
       throw !hasBegun && isLockConflict(error) ? new LockIsTaken() : error

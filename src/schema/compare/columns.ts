@@ -1,10 +1,10 @@
 import type { Context } from './context.js'
 import type { ColumnAspect, PartDifference, TablePair } from './differences.js'
-import { unlike, type Scope, type Verdict } from './equivalence.js'
+import { unlike, type RowColumns, type Verdict } from './equivalence.js'
 import type { ColumnPair, TypeFacts, Verdicts } from './rules.js'
 import { sameLimits } from './sql-text.js'
 
-/** Whether two types are one, by their names or else by the server's word. */
+/** Whether two types are the same. If their names do not show it, the server is asked. */
 export async function sameType(
   context: Context,
   declared: TypeFacts,
@@ -16,7 +16,11 @@ export async function sameType(
   return (await rules.sameTypeOnServer?.(context, declared.type, found.type)) ?? false
 }
 
-async function compareDefault(context: Context, pair: ColumnPair, scope: Scope): Promise<Verdict> {
+async function compareDefault(
+  context: Context,
+  pair: ColumnPair,
+  scope: RowColumns,
+): Promise<Verdict> {
   const { declared, found } = pair
   if (declared.sequence && found.sequence) {
     const { schema, name } = found.sequence
@@ -44,7 +48,7 @@ function compareIdentity({ table, declared, found }: ColumnPair): boolean {
 async function compareGenerated(
   context: Context,
   { declared, found }: ColumnPair,
-  scope: Scope,
+  scope: RowColumns,
 ): Promise<Verdict> {
   if (declared.generated?.virtual !== found.generated?.virtual) return false
   return context.same.values(
@@ -58,7 +62,7 @@ async function compareGenerated(
 async function compareColumn(
   context: Context,
   pair: ColumnPair,
-  scope: Scope,
+  scope: RowColumns,
 ): Promise<Verdicts<ColumnAspect>> {
   const { declared, found } = pair
   const usual = {

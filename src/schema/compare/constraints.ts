@@ -8,7 +8,7 @@ import type {
 } from '../model/description.js'
 import type { Context } from './context.js'
 import type { ConstraintAspect, Mismatch, PartDifference, TablePair } from './differences.js'
-import { every, unlike, type Scope, type Verdict } from './equivalence.js'
+import { every, unlike, type RowColumns, type Verdict } from './equivalence.js'
 
 type Constraint = ConstraintDescription & { readonly anyName?: boolean }
 
@@ -60,11 +60,12 @@ async function sameKey(
   context: Context,
   [declared, found]: readonly [IndexKeyDescription, IndexKeyDescription | undefined],
   table: TableDescription,
-  scope: Scope,
+  scope: RowColumns,
 ): Promise<Verdict> {
   if (!found) return false
   const column = table.columns.find(({ name }) => name === found.column)
-  const length = Number(/^\w*(?:char|binary)\((\d+)\)/.exec(column?.type ?? '')?.[1] ?? Infinity)
+  // A prefix that is as long as its column is no prefix.
+  const [length = Infinity] = context.types.parse(column?.type ?? '').sizes
   const nulls = (key: IndexKeyDescription): string =>
     key.nulls ?? (key.descending ? 'first' : 'last')
   const prefix = (key: IndexKeyDescription): number => Math.min(key.prefix ?? Infinity, length)
@@ -142,7 +143,7 @@ function comparePrimaryKey(context: Context, table: TablePair): PartDifference[]
   return change ? [{ ...common, ...change, declared, found }] : []
 }
 
-/** A key with no name that was declared otherwise is one key that changed, not two keys. */
+/** Reports a missing and an undeclared foreign key on the same columns as one key that changed. */
 function pairedByColumns<Wanted extends ForeignKeyDescription>(
   context: Context,
   mismatches: readonly Mismatch<Wanted, ForeignKeyDescription, ConstraintAspect>[],
@@ -203,8 +204,7 @@ export async function compareConstraints(
     ...checks.map((each) => ({ ...each, object: 'check' as const, table })),
     ...exclusions.map((each) => ({ ...each, object: 'exclusion' as const, table })),
     ...pairedByColumns(context, links)
-      // One to a table that is absent, or in a schema that is not compared, cannot be declared.
-      .filter((each) => each.state !== 'undeclared' || context.table(each.found.target))
+      .filter((each) => each.state !== 'undeclared' || context.expectsKeyTo(each.found.target))
       .map((each) => ({ ...each, object: 'foreign key' as const, table })),
   ]
 }

@@ -10,31 +10,36 @@ import type {
   StorageParameters,
   TableDescription,
 } from '../model/description.js'
+import type { TypeSyntax } from '../model/sql-type.js'
 import type { Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
 import type { TablePair, Unverified } from './differences.js'
-import { Equivalence, type Scope } from './equivalence.js'
+import { Equivalence, type RowColumns } from './equivalence.js'
 
-/** What one comparison shares: the engine's rules for names, and the server's word on two pieces of SQL. */
+/** What the steps of one comparison share: the catalogue, the engine's rules, and a session. */
 export class Context {
   readonly catalog: Catalog
   readonly engine: Engine
   readonly rules: CompareRules
   readonly lexical: LexicalRules
+  readonly types: TypeSyntax
   /** For questions of the engine's own. It is in a read-only transaction. */
   readonly session: Session
   readonly same: Equivalence
   readonly unverified: Unverified[] = []
   readonly hidden: DefinedObject[] = []
   readonly #exact: boolean
+  readonly #strict: boolean
   readonly #tables: ReadonlyMap<string, TableDescription>
 
-  constructor(session: Session, catalog: Catalog, exact = false) {
+  constructor(session: Session, catalog: Catalog, { exact = false, strict = false }) {
     this.#exact = exact
+    this.#strict = strict
     this.catalog = catalog
     this.engine = catalog.engine
     this.rules = schemaToolsFor(catalog.engine).compare
     this.lexical = dialectFor(catalog.engine).lexical
+    this.types = schemaToolsFor(catalog.engine).types
     this.session = session
     this.same = new Equivalence(session, catalog.engine)
     this.#tables = new Map(catalog.tables.map((table) => [this.#keyOf(table), table]))
@@ -62,6 +67,16 @@ export class Context {
     return this.#keyOf(this.table(declared) ?? declared) === this.#keyOf(found)
   }
 
+  /**
+   * Whether a foreign key to `target` should be declared. One to a table that is absent cannot be.
+   * One into a schema that is not compared counts only in a strict check.
+   */
+  expectsKeyTo(target: ObjectName): boolean {
+    const { schemas, defaultSchema } = this.catalog
+    const isElsewhere = !schemas.includes(target.schema ?? defaultSchema)
+    return this.table(target) !== undefined || (this.#strict && isElsewhere)
+  }
+
   /** For the names of columns, indexes and constraints. */
   sameName(a: string | undefined, b: string | undefined): boolean {
     return a === b || (this.rules.ignoresCase && a?.toLowerCase() === b?.toLowerCase())
@@ -75,7 +90,7 @@ export class Context {
     return this.rules.plainCollation(a ?? '') === this.rules.plainCollation(b ?? '')
   }
 
-  /** Whether a setting is the administrator's to choose, for not being declared. */
+  /** Whether a setting may have any value, because the declaration does not give one. */
   isOpen(declared: unknown): boolean {
     return declared === undefined && !this.#exact
   }
@@ -95,7 +110,7 @@ export class Context {
   }
 
   /** The columns that the expressions of either side may name. */
-  scopeOf({ declared, found }: TablePair): Scope {
+  scopeOf({ declared, found }: TablePair): RowColumns {
     const isNew = (name: string): boolean =>
       !found.columns.some((old) => this.sameName(old.name, name))
     return {

@@ -24,7 +24,7 @@ export interface Declarations {
   readonly objects: readonly PlacedObject[]
   /** Those of `define.type`. */
   readonly types: readonly NamedType[]
-  /** A comment or a setting that they leave out must be absent, where it could else be anything. */
+  /** A comment or a setting that is not declared must be absent. Otherwise any value passes. */
   readonly exact?: boolean
 }
 

@@ -15,14 +15,14 @@ import { sameDefault, sameText } from './sql-text.js'
 /** Alike, unlike, or the reason why the server could not tell. */
 export type Verdict = boolean | { readonly doubt: string }
 
-/** The table over whose row an expression is computed. */
-export interface Scope {
+/** The table whose columns an expression may name. */
+export interface RowColumns {
   readonly name: string
   readonly columns: readonly Pick<ColumnDescription, 'name' | 'type'>[]
 }
 
 /** The scope of an expression that names no column. */
-export const NO_COLUMNS: Scope = { name: '', columns: [] }
+export const NO_COLUMNS: RowColumns = { name: '', columns: [] }
 
 /** Tells whether two pieces of SQL mean the same. It asks the server only when their text differs. */
 export class Equivalence {
@@ -54,7 +54,7 @@ export class Equivalence {
   }
 
   /** A made-up row with those columns of `scope` that `sql` mentions. */
-  #row(scope: Scope, sql: string): string {
+  #row(scope: RowColumns, sql: string): string {
     const { engine } = this
     const dialect = dialectFor(engine)
     const mentioned = namesIn(sql, engine)
@@ -65,7 +65,7 @@ export class Equivalence {
     return ` FROM ${this.#rules.madeUpRow(alias, quoted)}`
   }
 
-  /** Two selects. */
+  /** Compares two selects. */
   async selects(declared: string, found: string): Promise<Verdict> {
     if (sameText(declared, found, this.engine)) return true
     const plans = [await this.#plan(declared), await this.#plan(found)]
@@ -73,11 +73,11 @@ export class Equivalence {
     return failure ? { doubt: failure.message } : plans[0] === plans[1]
   }
 
-  /** Two expressions over one row, either of which may be absent. */
+  /** Compares two expressions over one row. Either may be absent. */
   async expressions(
     declared: string | undefined,
     found: string | undefined,
-    scope: Scope,
+    scope: RowColumns,
   ): Promise<Verdict> {
     if (declared === undefined || found === undefined) return declared === found
     if (sameText(declared, found, this.engine)) return true
@@ -85,12 +85,12 @@ export class Equivalence {
     return this.selects(`SELECT (${declared}\n) AS x${row}`, `SELECT (${found}\n) AS x${row}`)
   }
 
-  /** Two expressions whose value goes into a column of `type`. */
+  /** Compares two expressions whose value goes into a column of `type`. */
   async values(
     declared: string | undefined,
     found: string | undefined,
     type: string,
-    scope: Scope,
+    scope: RowColumns,
   ): Promise<Verdict> {
     if (declared === undefined || found === undefined) return declared === found
     if (sameDefault(declared, found, type, this.engine)) return true
@@ -99,13 +99,13 @@ export class Equivalence {
   }
 
   /**
-   * Two clauses of words and bracketed lists, such as `USING gist (a WITH =) WHERE (b)`. `types`
-   * gives the type of each item of a list of values.
+   * Compares two clauses of words and bracketed lists, such as `USING gist (a WITH =) WHERE (b)`.
+   * `types` gives the type of each item of a list of values.
    */
   async clauses(
     declared: string,
     found: string,
-    scope: Scope,
+    scope: RowColumns,
     types: readonly (string | undefined)[] = [],
   ): Promise<Verdict> {
     const { engine } = this

@@ -17,9 +17,11 @@ export interface CompareOptions {
   readonly renames?: readonly Rename[] | undefined
   /** More schemas whose every object should be declared, by their real names. */
   readonly schemas?: readonly string[] | undefined
+  /** Also list the undeclared foreign keys that lead into schemas which are not compared. */
+  readonly strict?: boolean | undefined
 }
 
-/** Whether it is the app's to declare: not sqlkeel's own, an extension's, or unreadable here. */
+/** Whether the app should declare a table: it can be read, and no extension or sqlkeel owns it. */
 export function isDeclarable({ name, extension, columns }: TableDescription): boolean {
   return !name.startsWith('sqlkeel_') && extension === undefined && columns.length > 0
 }
@@ -45,11 +47,11 @@ async function compareTables(context: Context, { tables }: Declared): Promise<Di
 export async function compare(
   db: Connector,
   declarations: Declarations,
-  { renames = [], schemas = [] }: CompareOptions = {},
+  { renames = [], schemas = [], strict }: CompareOptions = {},
 ): Promise<Comparison> {
   refuseOtherCopy(db)
   const { tables, objects, types } = declarations
-  // The schemas of the tables are the app's own. Only there is what is not declared of interest.
+  // What is not declared is reported only in the schemas that hold the app's tables.
   const homes = [
     ...(tables.length > 0 ? tables.map(({ schema }) => schema) : [undefined]),
     ...schemas,
@@ -60,7 +62,7 @@ export async function compare(
   const own = new Set(homes.map((name) => (name === catalog.defaultSchema ? undefined : name)))
   return db.transaction(
     async (tx) => {
-      const context = new Context(tx, catalog, declarations.exact)
+      const context = new Context(tx, catalog, { exact: declarations.exact, strict })
       const differences = [
         ...(await compareTypes(context, declared.types)),
         ...(await compareTables(context, declared)),

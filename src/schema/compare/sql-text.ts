@@ -7,7 +7,7 @@ import type { LexicalRules } from '../../sql/rules.js'
 import { isName, tokensOf } from '../../sql/tokens.js'
 import type { TypeFacts } from './rules.js'
 
-// What can be told of two pieces of SQL without the server. A "no" here is never the last word.
+// Compares pieces of SQL by their text alone. Where these say "unlike", the server is asked next.
 
 /** A constant. The `text` of bytes is their hexadecimal digits, and that of a boolean is 1 or 0. */
 export interface Literal {

@@ -79,7 +79,7 @@ export async function compareTable(context: Context, table: TablePair): Promise<
   if (declared.kind !== 'table' && declared.kind !== found.kind) {
     return [{ ...common, state: 'changed', aspects: ['kind'] }]
   }
-  // One that declares no columns says only that it is there.
+  // A declaration with no columns says only that the table exists.
   const isTyped = declared.columns.length > 0
   const isBare = !isTyped && declared.select === undefined && !declared.partitionOf
   const rowSecurity =

@@ -34,12 +34,9 @@ async function sameDefinition(
     return sameDomain(context, declared, found)
   }
   if (declared.kind === 'range' && found.kind === 'range') {
-    // A range keeps no size of its bounds.
-    return sameType(
-      context,
-      { type: declared.element.replace(/\([\d, ]+\)/, '') },
-      { type: found.element },
-    )
+    // A range does not keep the size of its bounds' type.
+    const type = context.types.print({ ...context.types.parse(declared.element), sizes: [] })
+    return sameType(context, { type }, { type: found.element })
   }
   if (declared.kind !== 'composite' || found.kind !== 'composite') return true
   if (declared.fields.length !== found.fields.length) return false

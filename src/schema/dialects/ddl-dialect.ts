@@ -50,12 +50,12 @@ export interface DropPlan {
   readonly temporary: boolean | undefined
 }
 
-/** Where engines' DDL differs. A method that gives nothing adds its statements to the script. */
+/** Where engines' DDL differs. A method that returns nothing adds its statements to the script. */
 export interface DdlDialect {
   readonly can: ReadonlySet<Capability>
   /** What follows the brackets of CREATE TABLE. */
   tableOptions(script: Script, table: TableSpec): string
-  /** The limit in words, if `name` is past it. */
+  /** If `name` is too long, the engine's limit in words, such as `64 characters`. */
   exceededNameLimit(name: string): string | undefined
   /** A column's type, with no word of its identity or collation. */
   columnType(script: Script, column: TableColumn, table: TableSpec): string
@@ -65,7 +65,7 @@ export interface DdlDialect {
   impliedCollation?(column: TableColumn, table: TableSpec): string | undefined
   /** The words that give a column a collation. */
   collate(script: Script, collation: string): string
-  /** SQL, changed to mean the same once the catalogue has rewritten it. */
+  /** Changes SQL that the server would store with another meaning, so that it keeps this one. */
   readonly forCatalogue?: ((sql: string) => string) | undefined
   /** A default without its brackets, where they would make it another kind of default. */
   bareDefault?(sql: string, type: string, table: TableSpec): string | undefined
@@ -132,7 +132,7 @@ export interface DdlDialect {
     kind: ConstraintKind,
     name: string | undefined,
   ): void
-  /** Closes a cycle. Absent where a foreign key can name a table that does not exist yet. */
+  /** Adds a foreign key that closes a cycle. Absent where a foreign key can name a table that does not exist yet. */
   addForeignKey?(
     script: Script,
     table: TableSpec,
@@ -156,7 +156,7 @@ export interface DdlDialect {
   readonly sequences?: SequenceCatalogue | undefined
 }
 
-/** Draws from sequences. */
+/** Writes the SQL that takes a number from a sequence. */
 export interface SequenceCatalogue {
   /** The SQL for its next number. */
   next(script: Script, sequence: SequenceSpec): string

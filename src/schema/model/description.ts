@@ -56,7 +56,7 @@ export interface ColumnDescription {
 export interface ConstraintDescription {
   /** Absent where it was given none, on SQLite or in a declaration, and for MySQL's primary key. */
   readonly name?: string | undefined
-  /** A transaction may put it off until COMMIT. `deferred` ones are put off unasked. */
+  /** A transaction may put off its check until COMMIT. With `deferred`, that is the default. */
   readonly deferrable?: boolean | undefined
   readonly deferred?: boolean | undefined
   /** PostgreSQL: it comes from the parent table, and cannot be dropped here. */

@@ -143,7 +143,10 @@ export class Changes {
     })
   }
 
-  /** Takes down the foreign keys for which `blocks` holds at either end, or whose target key goes. */
+  /**
+   * Drops, and later adds again, each foreign key that is in the way: one of its columns or its
+   * target's index changes, or `blocks` holds for either of its ends.
+   */
   takeDownForeignKeys(blocks?: (end: TableChange, columns: readonly string[]) => boolean): void {
     const changes = (end: TableChange, columns: readonly string[]): boolean =>
       [...end.retyped, ...end.droppedNames].some((name) => columns.includes(name)) ||
@@ -215,7 +218,7 @@ export class Changes {
     this.#askOrLeave(name, found.kind === 'table' ? rivals : [])
   }
 
-  /** Something that is no longer declared may be what has appeared under another name. */
+  /** Asks whether an undeclared table or column was renamed, if a new one has appeared beside it. */
   #askOrLeave(name: string, gained: readonly string[]): void {
     if (gained.length === 0) return void this.choices.leftAlone.push(name)
     const to = gained.length === 1 ? gained[0] : 'NEW'

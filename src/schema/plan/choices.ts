@@ -19,7 +19,7 @@ export class Choices {
     }
   }
 
-  /** Choices that we made ourselves, so that one that names nothing is no mistake. */
+  /** Choices that no user typed, so a name among them that matches nothing is not an error. */
   static dropping(names: readonly string[]): Choices {
     const choices = new Choices(names, [], [])
     choices.of(...names)
@@ -34,7 +34,7 @@ export class Choices {
     return isKept ? 'keep' : undefined
   }
 
-  /** Whether this very call named it. An earlier file's `--keep` answered another question. */
+  /** Whether this call named it. A `--keep` in an earlier file does not count here. */
   isAnswered(...names: readonly string[]): boolean {
     for (const name of names) this.#asked.add(name)
     return names.some((name) => this.#drop.has(name) || this.#keep.has(name))

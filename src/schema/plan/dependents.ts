@@ -6,12 +6,12 @@ import { same } from './renames.js'
 
 // The steps by which `Changes` follows a drop, a rename or an edit to what else it touches.
 
-/** A name as a shell takes it. That of an unnamed check is its SQL. */
+/** Quotes a name for a shell. A check with no name goes by its SQL, which needs that. */
 function asArgument(name: string): string {
   return /^[\w.]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`
 }
 
-/** Partitions come and go with the data, so the comparison lists none as undeclared. */
+/** Drops the chosen partitions, and those of a dropped table. The comparison lists no partitions. */
 export function takePartitions(changes: Changes): void {
   const partitions = changes.tables.filter(({ found }) => found.partitionOf)
   for (const { found, declared, name } of partitions) {
@@ -35,7 +35,7 @@ export function takePartitions(changes: Changes): void {
   }
 }
 
-/** The comparison lists no parts of a table that is not declared, or that declares no columns. */
+/** Drops the chosen indexes and constraints of the tables whose columns are not declared. */
 export function takeUnlistedParts(changes: Changes): void {
   for (const found of changes.comparison.found.tables) {
     if (changes.declarationOf(found)?.columns.length || found.extension !== undefined) continue
@@ -70,7 +70,10 @@ export function dropWhatDependsOnDrops(changes: Changes): void {
   }
 }
 
-/** An edited check or unique key may look like a new one. The old would go on refusing rows. */
+/**
+ * Asks whether a new check or unique key replaces an undeclared one on the same column. That is how
+ * an edit of one with no name looks, and the old one would go on refusing rows.
+ */
 export function askOfEditedRules(changes: Changes): void {
   const isRule = ({ object, item }: Part): boolean =>
     object === 'check' || (object === 'index' && item.unique)
@@ -96,7 +99,7 @@ export function askOfEditedRules(changes: Changes): void {
   }
 }
 
-/** A declared view follows a drop or a rename by being made anew. Another may break. */
+/** Remakes the declared views that read what is dropped or renamed, and asks about the others. */
 export function followViews(changes: Changes): void {
   const breaking = [
     ...changes.dropped.flatMap((table) => changes.viewsOver(table)),

@@ -15,7 +15,7 @@ import { checkedIntegers, spelt, type Typed } from './typed.js'
 // Each choice here is tried against the DDL that it would give, so what is pulled is what is there.
 
 /** The engine, and those options of a table that change the DDL of its columns. */
-export interface Setting extends Pick<TableSettings, 'portable' | 'strict'> {
+export interface ColumnContext extends Pick<TableSettings, 'portable' | 'strict'> {
   readonly engine: Engine
   readonly rules: PullRules
   /** The outcome of each trial so far. Most columns of a schema are like some other. */
@@ -25,7 +25,7 @@ export interface Setting extends Pick<TableSettings, 'portable' | 'strict'> {
 /** Whether the column that `definition` would create passes `test`, which goes by `facts` alone. */
 function passes(
   definition: ColumnDefinition,
-  { engine, portable, strict, trials }: Setting,
+  { engine, portable, strict, trials }: ColumnContext,
   facts: readonly unknown[],
   test: (made: ColumnDescription) => boolean,
 ): boolean {
@@ -40,9 +40,13 @@ function passes(
   return outcome ?? false
 }
 
-function isExact({ definition }: Typed, column: ColumnDescription, setting: Setting): boolean {
-  const { engine, rules } = setting
-  return passes(definition, setting, ['type', column.type, column.typeCheck], (made) => {
+function isExact(
+  { definition }: Typed,
+  column: ColumnDescription,
+  context: ColumnContext,
+): boolean {
+  const { engine, rules } = context
+  return passes(definition, context, ['type', column.type, column.typeCheck], (made) => {
     if (!sameLimits(made, column, engine) || !made.typeCheck !== !column.typeCheck) return false
     return (
       rules.sameSpelling?.(made.type, column.type) ??
@@ -52,17 +56,21 @@ function isExact({ definition }: Typed, column: ColumnDescription, setting: Sett
 }
 
 /** `nearest`, or a narrower integer that the column's check stands for, spelt as the database does. */
-export function exactType(nearest: Typed, column: ColumnDescription, setting: Setting): Typed {
+export function exactType(
+  nearest: Typed,
+  column: ColumnDescription,
+  context: ColumnContext,
+): Typed {
   const candidates = column.typeCheck === undefined ? [nearest] : [nearest, ...checkedIntegers()]
-  const exact = candidates.find((each) => isExact(each, column, setting))
+  const exact = candidates.find((each) => isExact(each, column, context))
   if (exact) return exact
-  if (setting.rules.typesAreExact || nearest.definition.spec.type.sqlType !== undefined) {
+  if (context.rules.typesAreExact || nearest.definition.spec.type.sqlType !== undefined) {
     return nearest
   }
   if (column.typeCheck === undefined) return spelt(nearest, column.type)
   // DDL spells an integer INT when it is the key.
   return (
-    candidates.find((each) => isExact(each, { ...column, type: 'INTEGER' }, setting)) ?? nearest
+    candidates.find((each) => isExact(each, { ...column, type: 'INTEGER' }, context)) ?? nearest
   )
 }
 
@@ -94,7 +102,11 @@ function valueOf(text: string, type: ColumnType): unknown {
 }
 
 /** An expression that the engine will store, without what DDL will add to it again. */
-function computedCode(sql: string, type: ColumnType, { engine, rules, portable }: Setting): Code {
+function computedCode(
+  sql: string,
+  type: ColumnType,
+  { engine, rules, portable }: ColumnContext,
+): Code {
   return sqlCode(portable === false ? sql : (rules.withoutFitting?.(sql, type) ?? sql), engine)
 }
 
@@ -102,17 +114,17 @@ function defaultCode(
   sql: string,
   column: ColumnDescription,
   { definition }: Typed,
-  setting: Setting,
+  context: ColumnContext,
 ): Code {
   const type = baseOf(definition.spec.type)
-  const literal = literalOf(sql, column.type, setting.engine)
+  const literal = literalOf(sql, column.type, context.engine)
   const gives = (value: unknown): boolean =>
     passes(
       definition.default(value),
-      setting,
+      context,
       ['default', column.type, sql],
       (made) =>
-        made.default !== undefined && sameDefault(made.default, sql, column.type, setting.engine),
+        made.default !== undefined && sameDefault(made.default, sql, column.type, context.engine),
     )
   if (type.kind === 'array' && literal?.text === '{}') return codeOf([])
   if (type.kind === 'timestamp' && !literal && gives(fn.now())) return chained(atom('fn'), 'now')
@@ -120,7 +132,7 @@ function defaultCode(
   const text =
     literal?.kind === 'bytes' ? Buffer.from(literal.text, 'hex').toString() : literal?.text
   const value = text === undefined ? undefined : valueOf(text, type)
-  return value !== undefined && gives(value) ? codeOf(value) : computedCode(sql, type, setting)
+  return value !== undefined && gives(value) ? codeOf(value) : computedCode(sql, type, context)
 }
 
 /** How a sequence counts, with plain numbers where they are exact. */
@@ -141,11 +153,11 @@ export function sequenceOptions(
 }
 
 /** `code` with the call that says who gives the column its value, if anyone does. */
-export function withFill(
+export function withValueSource(
   code: Code,
   column: ColumnDescription,
   type: Typed,
-  setting: Setting,
+  context: ColumnContext,
 ): Code {
   const { identity, sequence, generated } = column
   if (identity === 'serial') return chained(code, 'serial')
@@ -160,7 +172,7 @@ export function withFill(
     const expression = computedCode(
       generated.expression,
       baseOf(type.definition.spec.type),
-      setting,
+      context,
     )
     return chained(
       code,
@@ -169,9 +181,9 @@ export function withFill(
       ...optionsCode({ virtual: generated.virtual || undefined }),
     )
   }
-  if (setting.rules.hidesDefault?.(column)) return chained(code, 'filledByDatabase')
+  if (context.rules.hidesDefault?.(column)) return chained(code, 'filledByDatabase')
   if (column.default !== undefined) {
-    return chained(code, 'default', defaultCode(column.default, column, type, setting))
+    return chained(code, 'default', defaultCode(column.default, column, type, context))
   }
   return column.filledByDatabase && column.notNull ? chained(code, 'filledByDatabase') : code
 }

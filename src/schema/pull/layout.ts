@@ -21,7 +21,7 @@ export interface Group {
   readonly onBreak?: () => void
 }
 
-type Step = readonly [indent: number, broken: boolean, doc: Doc]
+type PendingDoc = readonly [indent: number, broken: boolean, doc: Doc]
 
 /** The width of a line. */
 export const WIDTH = 100
@@ -68,7 +68,7 @@ export function indent(doc: Doc): Doc {
 }
 
 /** Whether `first`, and what follows it up to the next line break, fits in `room`. */
-function fits(first: Step, rest: readonly Step[], room: number): boolean {
+function fits(first: PendingDoc, rest: readonly PendingDoc[], room: number): boolean {
   const steps = [first]
   let next = rest.length
   while (room >= 0) {
@@ -96,12 +96,12 @@ function fits(first: Step, rest: readonly Step[], room: number): boolean {
 
 /** Writes `whole` out. */
 export function layOut(whole: Doc): string {
-  const steps: Step[] = [[0, true, whole]]
+  const steps: PendingDoc[] = [[0, true, whole]]
   const brokenGroups = new Set<Group>()
   let text = ''
   let column = 0
-  const choose = (depth: number, { doc, forced, otherwise = [] }: Group): Step => {
-    const flat = forced ? [] : [doc, ...otherwise].map((each): Step => [depth, false, each])
+  const choose = (depth: number, { doc, forced, otherwise = [] }: Group): PendingDoc => {
+    const flat = forced ? [] : [doc, ...otherwise].map((each): PendingDoc => [depth, false, each])
     const tried = otherwise.length > 0 ? flat.slice(0, -1) : flat
     return (
       tried.find((step) => fits(step, steps, WIDTH - column)) ?? [
@@ -134,7 +134,8 @@ export function layOut(whole: Doc): string {
     } else if (doc.kind === 'ifBroken') {
       if (broken) steps.push([depth, broken, doc.doc])
     } else {
-      const chosen: Step = broken || willBreak(doc) ? choose(depth, doc) : [depth, false, doc.doc]
+      const chosen: PendingDoc =
+        broken || willBreak(doc) ? choose(depth, doc) : [depth, false, doc.doc]
       if (chosen[1]) brokenGroups.add(doc)
       if (chosen[1]) doc.onBreak?.()
       steps.push(chosen)

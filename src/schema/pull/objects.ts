@@ -2,7 +2,7 @@ import type { Engine } from '../../engines/driver.js'
 import { displayName, nameKey, type DefinedObject } from '../model/description.js'
 import { atom, chained, optionsCode, sqlCode, textCode, type Code } from './code.js'
 import { sequenceOptions } from './columns.js'
-import type { Plans } from './tables.js'
+import type { PulledSchema } from './tables.js'
 
 function optionsOf({ definition }: DefinedObject, engine: Engine): Record<string, unknown> {
   const text = (sql: string | undefined): Code | undefined => (sql ? textCode(sql) : undefined)
@@ -46,15 +46,15 @@ function optionsOf({ definition }: DefinedObject, engine: Engine): Record<string
 }
 
 /** The call of `define` for an object. `undefined`, with the reason noted, if there can be none. */
-export function objectDeclaration(object: DefinedObject, plans: Plans): Code | undefined {
+export function objectDeclaration(object: DefinedObject, all: PulledSchema): Code | undefined {
   const { kind, schema, name, table, definition } = object
   const owner = table === undefined ? undefined : { schema, name: table }
-  const plan = owner && plans.byName.get(nameKey(owner))
+  const pulled = owner && all.byName.get(nameKey(owner))
   const problem =
-    (owner && !plan && `${displayName(owner)} is not declared`) ||
+    (owner && !pulled && `${displayName(owner)} is not declared`) ||
     ('body' in definition && !definition.body.trim() && 'its body is empty')
-  if (problem) return void plans.leaveOut(kind, owner ? name : displayName(object), owner, problem)
-  const place = plan ? { table: atom(plan.variable) } : { schema }
-  const options = optionsCode({ ...place, ...optionsOf(object, plans.engine) })
+  if (problem) return void all.leaveOut(kind, owner ? name : displayName(object), owner, problem)
+  const place = pulled ? { table: atom(pulled.variable) } : { schema }
+  const options = optionsCode({ ...place, ...optionsOf(object, all.engine) })
   return chained(atom('define'), definition.kind, name, ...options)
 }

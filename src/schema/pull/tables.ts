@@ -20,7 +20,7 @@ import {
   sqlCode,
   type Code,
 } from './code.js'
-import { withFill, type Setting } from './columns.js'
+import { withValueSource, type ColumnContext } from './columns.js'
 import {
   columnList,
   indexCode,
@@ -34,10 +34,10 @@ import { isSnakeCased } from './names.js'
 import type { Typed } from './typed.js'
 
 /** A table that is to be declared, with the names and types that its code will have. */
-export interface Plan {
+export interface PulledTable {
   readonly table: TableDescription
   readonly variable: string
-  readonly setting: Setting
+  readonly context: ColumnContext
   /** Those of its columns that can be declared, by their names. */
   readonly columns: ReadonlyMap<string, { readonly key: string; readonly type: Typed }>
   /** Its primary key holds null, as SQLite allows. */
@@ -45,9 +45,9 @@ export interface Plan {
 }
 
 /** What the tables of one file share. */
-export interface Plans {
+export interface PulledSchema {
   readonly engine: Engine
-  readonly byName: ReadonlyMap<string, Plan>
+  readonly byName: ReadonlyMap<string, PulledTable>
   readonly leaveOut: LeaveOut
   hasPolicy(table: TableDescription): boolean
 }
@@ -58,8 +58,8 @@ const isOwn = ({ inherited }: ConstraintDescription): boolean => !inherited
 export class TableWriter {
   /** How many of its indexes and unique constraints the declaration makes. */
   readonly indexCount: number
-  readonly #plan: Plan
-  readonly #plans: Plans
+  readonly #pulled: PulledTable
+  readonly #all: PulledSchema
   readonly #table: TableDescription
   readonly #engine: Engine
   readonly #rules: PullRules
@@ -67,13 +67,13 @@ export class TableWriter {
   readonly #indexes: Set<IndexDescription>
   readonly #foreignKeys: Set<ForeignKeyDescription>
 
-  constructor(plan: Plan, plans: Plans) {
-    const { table } = plan
-    this.#plan = plan
-    this.#plans = plans
+  constructor(pulled: PulledTable, all: PulledSchema) {
+    const { table } = pulled
+    this.#pulled = pulled
+    this.#all = all
     this.#table = table
-    this.#engine = plans.engine
-    this.#rules = plan.setting.rules
+    this.#engine = all.engine
+    this.#rules = pulled.context.rules
     const indexes = table.indexes.filter(
       (index) => isOwn(index) && this.#keeps('index', index, this.#indexProblem(index)),
     )
@@ -89,12 +89,12 @@ export class TableWriter {
 
   #keeps(kind: string, { name, notValid }: ConstraintDescription, problem?: string): boolean {
     if (notValid) problem ??= 'it is NOT VALID: run VALIDATE CONSTRAINT, and pull again'
-    if (problem) this.#plans.leaveOut(kind, name ?? '', this.#table, problem)
+    if (problem) this.#all.leaveOut(kind, name ?? '', this.#table, problem)
     return !problem
   }
 
-  #lacks(names: readonly string[], plan = this.#plan): string | undefined {
-    const missing = names.find((name) => !plan.columns.has(name))
+  #lacks(names: readonly string[], pulled = this.#pulled): string | undefined {
+    const missing = names.find((name) => !pulled.columns.has(name))
     return missing === undefined ? undefined : `the column ${missing} is not declared`
   }
 
@@ -107,19 +107,21 @@ export class TableWriter {
   }
 
   #keyProblem({ columns, target, targetColumns }: ForeignKeyDescription): string | undefined {
-    const plan = this.#plans.byName.get(nameKey(target))
-    if (!plan) return `it refers to ${displayName(target)}, which is not declared`
+    const pulled = this.#all.byName.get(nameKey(target))
+    if (!pulled) return `it refers to ${displayName(target)}, which is not declared`
     if (columns.length !== targetColumns.length) {
       return `it matches no key of ${displayName(target)}`
     }
-    return this.#lacks(columns) ?? this.#lacks(targetColumns, plan)
+    return this.#lacks(columns) ?? this.#lacks(targetColumns, pulled)
   }
 
-  #own = (name: string): Code => atom(`c.${this.#plan.columns.get(name)?.key}`)
+  #own = (name: string): Code => atom(`c.${this.#pulled.columns.get(name)?.key}`)
 
   #targets({ target, targetColumns }: ForeignKeyDescription): Code[] {
-    const plan = this.#plans.byName.get(nameKey(target))
-    return targetColumns.map((name) => atom(`${plan?.variable}.c.${plan?.columns.get(name)?.key}`))
+    const pulled = this.#all.byName.get(nameKey(target))
+    return targetColumns.map((name) =>
+      atom(`${pulled?.variable}.c.${pulled?.columns.get(name)?.key}`),
+    )
   }
 
   /** DDL gives a key that closes a cycle a name of its own making, so such a key keeps its name. */
@@ -129,7 +131,7 @@ export class TableWriter {
     if (options.name === key.name || nameKey(key.target) === own) return options
     const reached = new Set([nameKey(key.target)])
     for (const name of reached) {
-      for (const { target } of this.#plans.byName.get(name)?.table.foreignKeys ?? []) {
+      for (const { target } of this.#all.byName.get(name)?.table.foreignKeys ?? []) {
         reached.add(nameKey(target))
       }
     }
@@ -158,7 +160,7 @@ export class TableWriter {
     const add = (method: string, ...args: unknown[]): void =>
       void (code = chained(code, method, ...args))
     if (table.kind === 'table') {
-      const isKey = this.#primaryKey?.columns.includes(name) === true && !this.#plan.hasNullKey
+      const isKey = this.#primaryKey?.columns.includes(name) === true && !this.#pulled.hasNullKey
       if (collation !== undefined && collation !== table.collation) add('collate', collation)
       if (isKey) add('primaryKey')
       else if (column.notNull && !column.identity) add('notNull')
@@ -166,9 +168,9 @@ export class TableWriter {
       const isIdentity = ({ identity }: ColumnDescription): boolean =>
         !!identity && identity !== 'serial'
       if (isIdentity(column) && table.columns.find(isIdentity) !== column) {
-        this.#plans.leaveOut('identity of column', name, table, 'a table can declare only one')
+        this.#all.leaveOut('identity of column', name, table, 'a table can declare only one')
         code = chained(chained(code, 'notNull'), 'filledByDatabase')
-      } else code = withFill(code, column, type, this.#plan.setting)
+      } else code = withValueSource(code, column, type, this.#pulled.context)
       if (column.onUpdate) add('onUpdateNow')
       const key = [...this.#foreignKeys].find(({ columns }) => columns.join('\0') === name)
       if (key && this.#foreignKeys.delete(key)) {
@@ -193,8 +195,10 @@ export class TableWriter {
       include: columnList(key.include, this.#own),
       ...timing(key),
     }
-    const inTableOrder = [...this.#plan.columns.keys()].filter((name) => key.columns.includes(name))
-    const isImplied = !this.#plan.hasNullKey && inTableOrder.join('\0') === key.columns.join('\0')
+    const inTableOrder = [...this.#pulled.columns.keys()].filter((name) =>
+      key.columns.includes(name),
+    )
+    const isImplied = !this.#pulled.hasNullKey && inTableOrder.join('\0') === key.columns.join('\0')
     if (isImplied && optionsCode(options).length === 0) return []
     return [objectCode({ primaryKey: key.columns.map(this.#own), ...options })]
   }
@@ -202,7 +206,7 @@ export class TableWriter {
   #constraints(): Code | undefined {
     const table = this.#table
     const engine = this.#engine
-    if (this.#plan.columns.size === 0) return undefined
+    if (this.#pulled.columns.size === 0) return undefined
     const keys = [
       ...this.#primaryKeyEntry(),
       ...[...this.#foreignKeys].map((key) =>
@@ -218,7 +222,7 @@ export class TableWriter {
       ),
     ]
     const givenByDdl =
-      this.#plan.setting.portable !== false && this.#rules.usualName('check', table.name, [])
+      this.#pulled.context.portable !== false && this.#rules.usualName('check', table.name, [])
     const entries = [
       ...keys,
       // A partition must have its parent's checks before it can be attached.
@@ -245,17 +249,17 @@ export class TableWriter {
     const table = this.#table
     const engine = this.#engine
     const select = table.namedSelect ?? table.select
-    const parent = table.partitionOf && this.#plans.byName.get(nameKey(table.partitionOf.table))
+    const parent = table.partitionOf && this.#all.byName.get(nameKey(table.partitionOf.table))
     return optionsCode({
       schema: table.schema,
       casing,
-      portable: table.kind === 'table' ? this.#plan.setting.portable : undefined,
+      portable: table.kind === 'table' ? this.#pulled.context.portable : undefined,
       collation: table.collation,
       engine: table.engine === this.#rules.usualStorageEngine ? undefined : table.engine,
       strict: table.strict || undefined,
       withoutRowid: table.withoutRowid || undefined,
       unlogged: table.unlogged || undefined,
-      rowSecurity: table.rowSecurity || (this.#plans.hasPolicy(table) ? false : undefined),
+      rowSecurity: table.rowSecurity || (this.#all.hasPolicy(table) ? false : undefined),
       with: parametersCode(table.with),
       comment: table.comment,
       partitionBy: table.partitionBy && sqlCode(table.partitionBy, engine),
@@ -271,12 +275,12 @@ export class TableWriter {
 
   /** The call of `table()`. */
   code(): Code {
-    const { table, columns } = this.#plan
+    const { table, columns } = this.#pulled
     const isSnake = isSnakeCased(new Map([...columns].map(([name, { key }]) => [name, key])))
     const entries = table.columns.flatMap((column): [string, Code][] => {
-      const planned = columns.get(column.name)
-      if (!planned) return []
-      const { key, type } = planned
+      const chosen = columns.get(column.name)
+      if (!chosen) return []
+      const { key, type } = chosen
       const code = this.#column(column, type)
       return [
         [

@@ -44,11 +44,6 @@ export function spelt({ code, definition }: Typed, type: string): Typed {
   return { code: chained(code, 'sqlType', type), definition: definition.sqlType(type) }
 }
 
-/** The numbers in a type's brackets. */
-export function sizesOf(type: string): number[] {
-  return /\(([\d\s,]+)\)/.exec(type)?.[1]?.split(',').map(Number) ?? []
-}
-
 /** The integer types that some engines have only as a wider one with a check. */
 export function checkedIntegers(): Typed[] {
   const widths = ['tinyint', 'smallint', 'mediumint', 'integer', 'bigint'] as const

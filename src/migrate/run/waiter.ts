@@ -14,7 +14,7 @@ export function isLockConflict(error: unknown): error is DbError {
 }
 
 /** How one command waits for locks and for other runners, and how it reports its progress. */
-export class Patience {
+export class Waiter {
   /** The longest that one statement queues for a lock, with the app's queries behind it. */
   readonly lockWaitMs: number
   /** For each statement: no time limit, and the caller's signal. */

@@ -5,9 +5,9 @@ import type { Catalog, TableDescription } from '../model/description.js'
 import type { Session } from '../../connect/api/session.js'
 import { DbError } from '../../errors.js'
 import { isDeclarable } from '../compare/index.js'
-import { exactType, type Setting } from './columns.js'
+import { exactType, type ColumnContext } from './columns.js'
 import { keysFor, type Variables } from './names.js'
-import type { Plan } from './tables.js'
+import type { PulledTable } from './tables.js'
 import type { Typed } from './typed.js'
 
 /** A partition needs no columns of its own, unless a constraint names them. */
@@ -22,12 +22,12 @@ function needsColumns(table: TableDescription, referenced: ReadonlySet<string>):
 }
 
 /** Chooses the variable, keys and types of each table that can be declared. */
-export async function planTables(
+export async function chooseTables(
   session: Session,
   catalog: Catalog,
   variables: Variables,
   leaveOut: LeaveOut,
-): Promise<{ plans: Plan[]; named: TypeChooser['named'] }> {
+): Promise<{ tables: PulledTable[]; named: TypeChooser['named'] }> {
   const { engine } = catalog
   const rules = schemaToolsFor(engine).pull
   const tables = catalog.tables.filter(
@@ -45,7 +45,7 @@ export async function planTables(
   const trials = new Map<string, boolean>()
   const declared = new Set(tables.map(nameKey))
 
-  function typesOf(table: TableDescription, setting: Setting): Map<string, Typed> {
+  function typesOf(table: TableDescription, context: ColumnContext): Map<string, Typed> {
     const types = new Map<string, Typed>()
     const seen = new Set<string>()
     for (const column of table.columns) {
@@ -61,7 +61,7 @@ export async function planTables(
         const nearest = chooser.of(column, table)
         types.set(
           column.name,
-          table.kind === 'table' ? exactType(nearest, column, setting) : nearest,
+          table.kind === 'table' ? exactType(nearest, column, context) : nearest,
         )
       } catch (error) {
         if (!(error instanceof DbError)) throw error
@@ -71,8 +71,8 @@ export async function planTables(
     return types
   }
 
-  const plans = claimed.map(({ table, variable }): Plan => {
-    const setting = {
+  const chosen = claimed.map(({ table, variable }): PulledTable => {
+    const context = {
       engine,
       rules,
       trials,
@@ -82,13 +82,13 @@ export async function planTables(
     const hasParent = table.partitionOf && declared.has(nameKey(table.partitionOf.table))
     const types =
       !hasParent || needsColumns(table, referenced)
-        ? typesOf(table, setting)
+        ? typesOf(table, context)
         : new Map<string, Typed>()
     const keys = keysFor([...types.keys()])
     return {
       table,
       variable,
-      setting,
+      context,
       columns: new Map(
         [...types].map(([name, type]) => [name, { type, key: keys.get(name) as string }]),
       ),
@@ -97,5 +97,5 @@ export async function planTables(
       ),
     }
   })
-  return { plans, named: chooser.named }
+  return { tables: chosen, named: chooser.named }
 }
