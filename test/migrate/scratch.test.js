@@ -1,5 +1,5 @@
 import { col, table } from 'sqlkeel'
-import { check, migrate } from 'sqlkeel/migrate'
+import { check, migrate, rollback } from 'sqlkeel/migrate'
 import { sqlkeel } from '../cli/support.js'
 import { eachEngine } from '../support/engines.js'
 import { folder, hasTable, log, LOG, logged } from './support.js'
@@ -82,4 +82,29 @@ eachEngine(
     t.match(await run(`check --strict ${byFiles}`), { status: 1, out: /unique[^]*1 difference/ })
   },
   { only: 'sqlite' },
+)
+
+eachEngine(
+  'PGlite is a scratch database for a server, and tries a down file',
+  async (t, engine) => {
+    const { dir } = folder(t, {
+      'schema.ts': `import { col, table } from 'sqlkeel'
+        export const log = table('log', { n: col.integer(), note: col.varchar(100).unique() })`,
+      'migrations/1.sql': LOG,
+    })
+    const db = await engine.open()
+    await migrate(db, { dir: `${dir}/migrations` })
+    await db.execute('alter table log add column by_hand integer')
+    const flags = `--down --online --scratch pglite::memory: --url ${engine.url}`
+    t.match(await sqlkeel(dir, `generate unique ${flags}`), {
+      status: 0,
+      out: /unique\.down\.sql[^]*\nDrift: column log.by_hand [^\n]*\n?$/,
+    })
+    await migrate(db, { dir: `${dir}/migrations` })
+    await db.execute("insert into log (note) values ('a')")
+    await t.rejects(db.execute("insert into log (note) values ('a')"), { code: 'UNIQUE_VIOLATION' })
+    await rollback(db, { dir: `${dir}/migrations` })
+    await db.execute("insert into log (note) values ('a')")
+  },
+  { only: 'postgres', needsSession: true },
 )

@@ -67,6 +67,25 @@ eachEngine('check --strict fails on what is not declared', async (t, engine) => 
 })
 
 eachEngine(
+  'an undeclared foreign key into another schema fails a strict check, stays, and can be dropped',
+  async (t, engine) => {
+    const db = await openAnother(t, engine)
+    const { dir } = folder(t)
+    await db.executeScript(`create schema auth; create table auth.users (id integer primary key);
+      create table post (owner integer constraint by_user references auth.users)`)
+    const post = [table('post', { owner: col.bigint() })]
+    const strictly = async () => messages((await check(db, post, { strict: true })).differences)
+    await generate(db, post, { dir, name: 'widen' })
+    await migrate(db, { dir })
+    t.match(await strictly(), [/^foreign key by_user of post is not declared/])
+    await generate(db, post, { dir, name: 'drop', drop: ['post.by_user'] })
+    await migrate(db, { dir })
+    t.same(await strictly(), [])
+  },
+  { only: 'postgres', ...SESSION },
+)
+
+eachEngine(
   'a down file undoes renames, comments and drops, and names the data that is gone',
   async (t, engine) => {
     const db = await openAnother(t, engine)

@@ -17,7 +17,7 @@ const TYPES = [
   () => col.varchar(30),
 ]
 
-function declare({ name, columns, rules }) {
+function declare({ name, comment, labels, columns, rules }) {
   const definitionOf = ({ type, notNull, fallback, comment }) => {
     let definition = TYPES[type]()
     if (notNull) definition = definition.notNull()
@@ -27,12 +27,18 @@ function declare({ name, columns, rules }) {
   const entries = columns.map((column) => [column.name, definitionOf(column)])
   return table(
     name,
-    { id: col.integer().primaryKey(), ...Object.fromEntries(entries) },
-    { constraints: (c) => rules.map((rule) => constraintOf(rule, c)) },
+    {
+      id: col.integer().primaryKey(),
+      parent: col.integer(),
+      mood: col.enum('mood', [...labels]),
+      ...Object.fromEntries(entries),
+    },
+    { comment, constraints: (c) => rules.map((rule) => constraintOf(rule, c)) },
   )
 }
 
 function constraintOf({ kind, name, column }, c) {
+  if (kind === 'foreignKey') return { foreignKey: [c.parent], references: [c.id], name }
   return { [kind]: kind === 'check' ? c.id.gt(0) : [c[column.name], c.id], name }
 }
 
@@ -70,7 +76,8 @@ function changesOf(model, dice, inPlace) {
       return { query: ddl.dropColumn(old, column.name), drop: [`${model.name}.${column.name}`] }
     },
     function addRule(old) {
-      const kind = dice.pick(inPlace ? ['index', 'unique', 'check'] : ['index'])
+      const kind = dice.pick(inPlace ? ['index', 'unique', 'check', 'foreignKey'] : ['index'])
+      if (kind === 'foreignKey' && model.rules.some((rule) => rule.kind === kind)) return
       const rule = { kind, name: fresh('r'), column: dice.pick(model.columns) }
       model.rules.push(rule)
       return { query: ddl.addConstraint(old, constraintOf(rule, old.c)) }
@@ -81,6 +88,23 @@ function changesOf(model, dice, inPlace) {
       const query =
         kind === 'index' ? ddl.dropIndex(old, name) : ddl.dropConstraint(old, kind, name)
       return { query, drop: [`${model.name}.${name}`] }
+    },
+    function setComment() {
+      model.comment = fresh('note ')
+      return { query: ddl.setComment(declare(model)) }
+    },
+    function addLabel() {
+      if (!inPlace) return
+      const label = fresh('l')
+      model.labels.splice(dice.between(0, model.labels.length), 0, label)
+      return { query: ddl.addEnumLabel(declare(model).c.mood, label) }
+    },
+    function renameLabel() {
+      if (!inPlace) return
+      const to = fresh('l')
+      const [from] = model.labels.splice(dice.between(0, model.labels.length - 1), 1, to)
+      const rename = [`${model.name}.mood.${from}=${to}`]
+      return { query: ddl.renameEnumLabel(declare(model).c.mood, from, to), rename }
     },
     function alterColumn() {
       if (!inPlace) return
@@ -93,10 +117,10 @@ function changesOf(model, dice, inPlace) {
 
 async function changeBoth({ direct, generated, dir }, seed, done) {
   const dice = diceFrom(seed)
-  const model = { name: 't', columns: [{ name: 'c', type: 0 }], rules: [] }
+  const model = { name: 't', labels: ['a', 'b'], columns: [{ name: 'c', type: 0 }], rules: [] }
   for (const db of [direct, generated]) {
     await db.execute(declare(model).create())
-    await db.execute('insert into t values (1, 1), (2, 2)')
+    await db.execute("insert into t values (1, null, 'a', 1), (2, 1, 'b', 2)")
   }
   const changes = changesOf(model, dice, direct.dialect !== 'sqlite')
   while (done.length < 6) {
@@ -132,4 +156,39 @@ eachEngine(
     }
   },
   { needsSession: true },
+)
+
+eachEngine(
+  'a renamed column that is widened loses the check of its old type',
+  async (t, engine) => {
+    const db = await openAnother(t, engine)
+    const [narrow, wide] = [table('t', { a: col.tinyint() }), table('t', { b: col.integer() })]
+    await db.execute(narrow.create())
+    await db.execute(ddl.renameColumn(narrow, 'a', 'b'))
+    await db.execute(ddl.alterColumn(wide.c.b))
+    await db.execute(wide.insert({ b: 1000 }))
+    t.same(await db.all(wide.select()), [{ b: 1000 }])
+  },
+  { only: ['postgres', 'mysql', 'mariadb'] },
+)
+
+eachEngine(
+  "a type's other spelling is no change: a domain's default and a new field take one ALTER each",
+  async (t, engine) => {
+    const db = await openAnother(t, engine)
+    const { dir } = folder(t)
+    const declared = (fallback, more) =>
+      table('t', {
+        code: col.domain('code', col.varchar(10), { default: fallback }),
+        visit: col.composite('visit', { at: col.timestamp(), ...more }),
+      })
+    await db.execute(declared('a').create())
+    const later = declared('b', { note: col.text() })
+    const { sql } = await generate(db, [later], { dir, name: 'types' })
+    t.same(sql.match(/^[A-Z]+ [A-Z]+/gm), ['ALTER DOMAIN', 'ALTER TYPE'])
+    await migrate(db, { dir })
+    await db.execute('insert into t (visit) values (row(null, 7))')
+    t.same(await db.all('select code, (visit).note from t'), [{ code: 'b', note: '7' }])
+  },
+  { only: 'postgres', needsSession: true },
 )

@@ -40,7 +40,7 @@ async function findDifferences(
   declarations: Declarations,
   strict: boolean,
 ): Promise<Pick<CheckResult, 'differences' | 'notes'>> {
-  const comparison = await compare(db, declarations, { strict })
+  const comparison = await compare(db, declarations)
   const differences: Finding[] = []
   const notes: Finding[] = []
   for (const difference of comparison.differences) {

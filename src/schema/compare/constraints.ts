@@ -204,7 +204,8 @@ export async function compareConstraints(
     ...checks.map((each) => ({ ...each, object: 'check' as const, table })),
     ...exclusions.map((each) => ({ ...each, object: 'exclusion' as const, table })),
     ...pairedByColumns(context, links)
-      .filter((each) => each.state !== 'undeclared' || context.expectsKeyTo(each.found.target))
+      // A key to a table that does not exist cannot be declared.
+      .filter((each) => each.state !== 'undeclared' || !context.isAbsent(each.found.target))
       .map((each) => ({ ...each, object: 'foreign key' as const, table })),
   ]
 }

@@ -29,12 +29,10 @@ export class Context {
   readonly unverified: Unverified[] = []
   readonly hidden: DefinedObject[] = []
   readonly #exact: boolean
-  readonly #strict: boolean
   readonly #tables: ReadonlyMap<string, TableDescription>
 
-  constructor(session: Session, catalog: Catalog, { exact = false, strict = false }) {
+  constructor(session: Session, catalog: Catalog, exact = false) {
     this.#exact = exact
-    this.#strict = strict
     this.catalog = catalog
     this.engine = catalog.engine
     this.rules = schemaToolsFor(catalog.engine).compare
@@ -67,14 +65,10 @@ export class Context {
     return this.#keyOf(this.table(declared) ?? declared) === this.#keyOf(found)
   }
 
-  /**
-   * Whether a foreign key to `target` should be declared. One to a table that is absent cannot be.
-   * One into a schema that is not compared counts only in a strict check.
-   */
-  expectsKeyTo(target: ObjectName): boolean {
+  /** Whether a table that the catalogue names is known not to exist. Its schema may be unread. */
+  isAbsent(table: ObjectName): boolean {
     const { schemas, defaultSchema } = this.catalog
-    const isElsewhere = !schemas.includes(target.schema ?? defaultSchema)
-    return this.table(target) !== undefined || (this.#strict && isElsewhere)
+    return schemas.includes(table.schema ?? defaultSchema) && !this.table(table)
   }
 
   /** For the names of columns, indexes and constraints. */

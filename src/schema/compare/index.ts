@@ -17,8 +17,6 @@ export interface CompareOptions {
   readonly renames?: readonly Rename[] | undefined
   /** More schemas whose every object should be declared, by their real names. */
   readonly schemas?: readonly string[] | undefined
-  /** Also list the undeclared foreign keys that lead into schemas which are not compared. */
-  readonly strict?: boolean | undefined
 }
 
 /** Whether the app should declare a table: it can be read, and no extension or sqlkeel owns it. */
@@ -47,7 +45,7 @@ async function compareTables(context: Context, { tables }: Declared): Promise<Di
 export async function compare(
   db: Connector,
   declarations: Declarations,
-  { renames = [], schemas = [], strict }: CompareOptions = {},
+  { renames = [], schemas = [] }: CompareOptions = {},
 ): Promise<Comparison> {
   refuseOtherCopy(db)
   const { tables, objects, types } = declarations
@@ -62,7 +60,7 @@ export async function compare(
   const own = new Set(homes.map((name) => (name === catalog.defaultSchema ? undefined : name)))
   return db.transaction(
     async (tx) => {
-      const context = new Context(tx, catalog, { exact: declarations.exact, strict })
+      const context = new Context(tx, catalog, declarations.exact)
       const differences = [
         ...(await compareTypes(context, declared.types)),
         ...(await compareTables(context, declared)),
