@@ -9,7 +9,7 @@ import type { DialectName } from '../dialects/index.js'
 import { Placeholder } from '../nodes/placeholder.js'
 import { TYPES } from '../nodes/value-types.js'
 import type { Query } from '../tree/query.js'
-import { tokenize } from '../../sql/tokens.js'
+import { treesOf, type TokenTree } from '../../sql/brackets.js'
 import type { Compiled, Slot } from '../tree/statement.js'
 
 /** SQL, and the values for its placeholders. */
@@ -95,28 +95,27 @@ export function compile(
 
 const CLAUSES =
   /^(SELECT|FROM|WHERE|GROUP|HAVING|ORDER|LIMIT|UNION|INTERSECT|EXCEPT|SET|RETURNING|INNER|LEFT|RIGHT|FULL|CROSS)$/
+const STARTS_QUERY = /^(SELECT|WITH|INSERT|UPDATE|DELETE)$/
 const MAX_SHOWN = 200
 
 /** Starts a line at each clause, indented by the subqueries around it. */
 function layOut(sql: string, dialect: Dialect): string {
-  // For each open bracket, whether it holds a query, and so may hold clauses.
-  const brackets: boolean[] = []
   let out = ''
   let written = 0
-  let previous = ''
-  for (const { text, start } of tokenize(sql, dialect.lexical)) {
-    if (text === '(') brackets.push(false)
-    else if (text === ')') brackets.pop()
-    else if (previous === '(' && /^(SELECT|WITH|INSERT|UPDATE|DELETE)$/.test(text)) {
-      brackets[brackets.length - 1] = true
-    }
-    const continues = text === 'FROM' && (previous === 'DISTINCT' || previous === 'DELETE')
-    if (start > 0 && CLAUSES.test(text) && brackets.at(-1) !== false && !continues) {
-      out += `${sql.slice(written, start).replace(/ $/, '')}\n${'  '.repeat(brackets.filter(Boolean).length)}`
+  const visit = (trees: readonly TokenTree[], depth: number, isQuery: boolean): void => {
+    trees.forEach(({ text, start, inner }, at) => {
+      if (inner) {
+        const holdsQuery = STARTS_QUERY.test(inner[0]?.text ?? '')
+        return visit(inner, holdsQuery ? depth + 1 : depth, holdsQuery)
+      }
+      const previous = trees[at - 1]?.text
+      const continues = text === 'FROM' && (previous === 'DISTINCT' || previous === 'DELETE')
+      if (start === 0 || !isQuery || !CLAUSES.test(text) || continues) return
+      out += `${sql.slice(written, start).replace(/ $/, '')}\n${'  '.repeat(depth)}`
       written = start
-    }
-    previous = text
+    })
   }
+  visit(treesOf(sql, dialect.lexical), 0, true)
   return out + sql.slice(written)
 }
 

@@ -32,6 +32,7 @@ import { triggerMayChange } from './returning/triggers.js'
 import { warnOfWrongJoins } from './statements/older-mysql.js'
 import { Runner } from './statements/runner.js'
 import { isGaleraReady, isOn, type Facts } from './protocol/session.js'
+import type { Prepared } from './protocol/wire.js'
 
 /** A session that is set up, and what depends on whether it is the Connector's own or on loan. */
 export interface OpenSession {
@@ -128,6 +129,17 @@ export class MysqlConnection implements Connection {
 
   openBulk(statement: Statement, reader: RowReader): Promise<BulkWriter> {
     return openBulk(this.#runner, this.#pipeline, this.#session.facts, { statement, reader })
+  }
+
+  async describe(sql: string): Promise<Prepared> {
+    const channel = this.#channel
+    try {
+      const prepared = await this.#runner.statements.prepare(sql)
+      channel.wire.closeStatement(prepared)
+      return prepared
+    } catch (error) {
+      throw await channel.explain(error, sql, { hadValues: false, plain: false })
+    }
   }
 
   begin(mode: TransactionMode, deferrable: boolean): MaybePromise<void> {
@@ -263,7 +275,13 @@ export class MysqlConnection implements Connection {
     channel.cancellations++
     try {
       const killing = this.#killUntilIdle()
-      if (await settlesWithin(killing, CANCEL_MS)) return await killing
+      // The rows that were on their way come before the answer. With compression they may be
+      // millions, so the server is not given up while they still arrive.
+      let dropped: number | undefined
+      do {
+        dropped = this.#cursor?.droppedRows
+        if (await settlesWithin(killing, CANCEL_MS)) return await killing
+      } while (this.#cursor?.droppedRows !== dropped)
       throw new Error(`No answer within ${CANCEL_MS} ms`)
     } catch (cause) {
       channel.break(connectionLost(cause, 'its statement could not be cancelled'))

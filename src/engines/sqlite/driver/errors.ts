@@ -1,6 +1,7 @@
 import { FITS_ITS_TYPE } from '../../../builder/tree/markers.js'
 import type { StoredValue } from '../codecs/sql-function.js'
 import { amend, DbError, messageOf } from '../../../errors.js'
+import { unquote } from '../../../sql/quoting.js'
 import type { DbErrorCode, DbErrorDetails } from '../../../errors.js'
 
 /** Our code, the SQLSTATE that PostgreSQL gives for the same fault, and perhaps a cure. */
@@ -136,8 +137,8 @@ function factsOf(message: string): DbErrorDetails | undefined {
   const [, kind, names = ''] = match
   // A check with no name is reported by its expression.
   if (kind === 'CHECK') return /^[\p{L}\p{N}_$]+$/u.test(names) ? { constraint: names } : {}
-  const index = /^index '(.*)'$/s.exec(names)?.[1]
-  if (index !== undefined) return { constraint: index.replaceAll("''", "'") }
+  const index = /^index ('.*')$/s.exec(names)?.[1]
+  if (index !== undefined) return { constraint: unquote(index) }
   const table = names.slice(0, names.indexOf('.'))
   const column = names.slice(table.length + 1)
   return column.includes(`, ${table}.`) ? { table } : { table, column }

@@ -65,7 +65,7 @@ export class DirectWire implements Wire {
 
   prepare(sql: string): Promise<Prepared> {
     return new Promise((resolve, reject) => {
-      this.send(textPacket(Command.PREPARE, sql), new PrepareReply(sql, resolve, reject))
+      this.send(textPacket(Command.PREPARE, sql), new PrepareReply(sql, this.tap, resolve, reject))
     })
   }
 

@@ -1,5 +1,6 @@
 import { OTHER_KEY } from '../../../../builder/tree/markers.js'
 import { DbError, messageOf, type DbErrorCode, type DbErrorDetails } from '../../../../errors.js'
+import { unquote } from '../../../../sql/quoting.js'
 import { isServerError, type ServerError } from './wire.js'
 
 /** The server's error numbers that the driver acts on. */
@@ -168,8 +169,10 @@ function named(noun: string, name: string | undefined): string {
   return name === undefined ? `A ${noun.toLowerCase()}` : `${noun} "${name}"`
 }
 
-function unquote(name: string | undefined): string | undefined {
-  return name?.replaceAll('``', '`')
+/** The names that a pattern's groups find in a message, without their quotes. */
+function namesIn(message: string, pattern: RegExp): (string | undefined)[] {
+  const groups: (string | undefined)[] = pattern.exec(message)?.slice(1) ?? []
+  return groups.map((name) => name && unquote(name))
 }
 
 /**
@@ -187,21 +190,21 @@ function explainDuplicate(message: string): Explained {
   return ['UNIQUE_VIOLATION', text, { table, constraint }]
 }
 
-const NAME = '`((?:[^`]|``)+)`'
+const NAME = '(`(?:[^`]|``)+`)'
 const FOREIGN_KEY = new RegExp(`${NAME}, CONSTRAINT ${NAME} FOREIGN KEY \\((?:${NAME}\\))?`)
 const MARIADB_CHECK = new RegExp(`${NAME}[^\`]+${NAME}\\.${NAME}`)
 /** A message that names a column ends with that name and the number of the row. */
-const COLUMN = new RegExp(`(?:\\s'([^']*)'|\\.${NAME}\\.${NAME})\\s[^'\`]*\\s\\d+[^'\`]*$`)
+const COLUMN = new RegExp(`(?:\\s('[^']*')|\\.${NAME}\\.${NAME})\\s[^'\`]*\\s\\d+[^'\`]*$`)
 
 function explainForeignKey(message: string, isParent: boolean): Explained {
-  const [, table, constraint, column] = FOREIGN_KEY.exec(message)?.map(unquote) ?? []
+  const [table, constraint, column] = namesIn(message, FOREIGN_KEY)
   const fault = isParent ? 'still refers to this row' : 'refers to a row that does not exist'
   const text = `${named('Foreign key', constraint)} ${fault}.`
   return ['FOREIGN_KEY_VIOLATION', text, { table, constraint, column }]
 }
 
 function explainCheck(message: string): Explained {
-  const [, name, , table] = MARIADB_CHECK.exec(message)?.map(unquote) ?? []
+  const [name, , table] = namesIn(message, MARIADB_CHECK)
   const constraint = name ?? lastQuoted(message)
   // MariaDB calls a column's own check `table.column`.
   const column = name?.startsWith(`${table}.`) ? name.slice(`${table}.`.length) : undefined
@@ -210,8 +213,8 @@ function explainCheck(message: string): Explained {
 }
 
 function explainMisfit(message: string, fault: string): Explained {
-  const [, quoted, table, qualified] = COLUMN.exec(message) ?? []
-  const column = quoted ?? unquote(qualified)
+  const [quoted, table, qualified] = namesIn(message, COLUMN)
+  const column = quoted ?? qualified
   const place = column === undefined ? 'its type' : `column "${column}"`
-  return ['BAD_PARAMETER', `A value ${fault} for ${place}.`, { table: unquote(table), column }]
+  return ['BAD_PARAMETER', `A value ${fault} for ${place}.`, { table, column }]
 }

@@ -17,6 +17,7 @@ import {
 } from './wire.js'
 
 type Field = Buffer | null
+type Definitions = { parameters?: FieldPacket[]; columns?: FieldPacket[] }
 type Cast = (field: mysql.TypeCastField, next: () => unknown) => Field
 
 /** The types that a binary row holds in a form of their own. */
@@ -92,14 +93,14 @@ export class FallbackWire implements Wire {
           return
         }
         statement.close()
-        const { parameters = [] } = statement as { parameters?: FieldPacket[] }
+        const { parameters = [], columns = [] } = statement as Definitions
         resolve({
           id: 0,
           sql,
           parameterCount: parameters.length,
           parameterTypes: parameters.map((parameter) => toColumn(parameter).wireType),
           warned: true,
-          columns: [],
+          columns: columns.map(toColumn),
           definitions: [],
         })
       })

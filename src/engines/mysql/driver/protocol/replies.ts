@@ -21,17 +21,21 @@ const UNSAFE_WRITE = 0x77
 const NO_COLUMNS: readonly Column[] = []
 const NO_DEFINITIONS: readonly Buffer[] = []
 
-/** The reply to COM_STMT_PREPARE. Its columns are skipped, since each execution sends its own. */
+/** The reply to COM_STMT_PREPARE. */
 export class PrepareReply implements Reply {
   readonly #sql: string
+  readonly #tap: Tap
   readonly #done: (prepared: Prepared) => void
   readonly fail: (error: Error) => void
   #prepared: Prepared | undefined
   readonly #parameterTypes: number[] = []
+  readonly #definitions: Buffer[] = []
+  readonly #columns: Column[] = []
   #listsLeft = 0
 
-  constructor(sql: string, done: (prepared: Prepared) => void, fail: (error: Error) => void) {
+  constructor(sql: string, tap: Tap, done: (prepared: Prepared) => void, fail: Reply['fail']) {
     this.#sql = sql
+    this.#tap = tap
     this.#done = done
     this.fail = fail
   }
@@ -47,14 +51,18 @@ export class PrepareReply implements Reply {
         parameterCount,
         parameterTypes: this.#parameterTypes,
         warned: end - offset < 12 || buffer.readUInt16LE(offset + 10) > 0,
-        columns: NO_COLUMNS,
-        definitions: NO_DEFINITIONS,
+        columns: this.#columns,
+        definitions: this.#definitions,
       }
     } else if (isEof(packet)) {
       this.#listsLeft--
     } else if (this.#parameterTypes.length < this.#prepared.parameterCount) {
       // A definition ends with its type, flags, decimals and two spare bytes.
       this.#parameterTypes.push(buffer.readUInt8(end - 6))
+    } else {
+      const definition = Buffer.from(buffer.subarray(offset, end))
+      this.#definitions.push(definition)
+      this.#columns.push(parseColumn(definition, this.#tap.extendedMetadata))
     }
     if (this.#listsLeft > 0) return false
     this.#done(this.#prepared)

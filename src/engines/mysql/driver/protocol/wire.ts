@@ -49,7 +49,7 @@ export interface Prepared {
   readonly parameterTypes: readonly number[]
   /** False if preparing it is known to have raised no warning. */
   readonly warned: boolean
-  /** The wire's memory of the last result's columns, and of the packets that described them. */
+  /** The columns as the server last described them, and the packets in which it did. */
   columns: readonly Column[]
   definitions: readonly Buffer[]
 }

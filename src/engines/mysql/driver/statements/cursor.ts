@@ -24,6 +24,8 @@ const DRAIN_MS = 5000
  * its length.
  */
 export class StreamCursor implements Cursor, Receiver {
+  /** How many rows have come since `discard`. */
+  droppedRows = 0
   readonly #runner: Runner
   readonly #job: Job
   readonly #followUps: FollowUps = {}
@@ -101,7 +103,8 @@ export class StreamCursor implements Cursor, Receiver {
   }
 
   row(buffer: Buffer, start: number, end: number): void {
-    if (this.#discarding || this.#resultSets > 1) return
+    if (this.#discarding) return void this.droppedRows++
+    if (this.#resultSets > 1) return
     const needed = this.#size + PREFIX + end - start
     if (needed > this.#filling.length) {
       const larger = Buffer.allocUnsafe(Math.max(needed, this.#filling.length * 2))
@@ -168,13 +171,13 @@ export class StreamCursor implements Cursor, Receiver {
       this.#runner.channel.wire.setPaused(true)
       killed = this.#kill()
     }
-    // Killing a change would undo it, though its first rows have been handed out.
-    const drained = this.#onlyReads()
-      ? withDeadline(this.#end, DRAIN_BEFORE_KILL_MS, kill)
-      : this.#end
-    await withDeadline(drained, DRAIN_MS, () => {
+    const giveUp = (): void => {
       this.#runner.channel.break(connectionLost(undefined, 'a stream was left and did not end'))
-    })
+    }
+    // Killing a change would undo it, though its first rows have been handed out. A kill has a time
+    // limit of its own.
+    if (this.#onlyReads()) await withDeadline(this.#end, DRAIN_BEFORE_KILL_MS, kill)
+    else await withDeadline(this.#end, DRAIN_MS, giveUp)
     await killed
     this.#parts.length = 0
   }

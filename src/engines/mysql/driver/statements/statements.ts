@@ -89,6 +89,20 @@ export class Statements implements ValueRules {
     else void this.#prepareAndExecute(kept, job, receiver, next)
   }
 
+  /** Prepares a statement, which the caller must close. Rejects with the wire's error. */
+  async prepare(given: string): Promise<Prepared> {
+    const sql = this.#fitSql?.(given) ?? given
+    void this.useOwnSettings()
+    try {
+      return await this.#channel.wire.prepare(sql)
+    } catch (error) {
+      const serverIsFull = isServerError(error) && error.errno === Errno.TOO_MANY_STATEMENTS
+      if (!serverIsFull || this.#open.size === 0) throw error
+      this.closeAll()
+      return this.#channel.wire.prepare(sql)
+    }
+  }
+
   /** Closes the job's statement, if it is kept. */
   close(job: Job): void {
     if (job.library) return this.#library.state?.forget()
@@ -172,7 +186,7 @@ export class Statements implements ValueRules {
         if (placeholders.some((placeholder) => placeholder !== '?')) {
           wire.closeStatement(prepared)
           const adapted = (index: number): string => placeholders[index % sent.length] ?? '?'
-          prepared = await this.#prepare(replacePlaceholders(key, adapted))
+          prepared = await this.prepare(replacePlaceholders(key, adapted))
         }
       }
     } catch (error) {
@@ -195,7 +209,7 @@ export class Statements implements ValueRules {
   /** What the server says of the SQL itself, such as a deprecation, it says only when preparing. */
   async #prepareHearing(sql: string, { traits }: Job): Promise<Prepared> {
     const channel = this.#channel
-    const preparing = this.#prepare(sql)
+    const preparing = this.prepare(sql)
     if (this.#settings.onNotice === undefined) return preparing
     if (!channel.pipelines) await preparing
     const asking = channel.send('SHOW WARNINGS')
@@ -207,19 +221,6 @@ export class Statements implements ValueRules {
     })
     if (prepared.warned) reportSyntaxNotices(this.#settings, traits, warnings)
     return prepared
-  }
-
-  async #prepare(given: string): Promise<Prepared> {
-    const sql = this.#fitSql?.(given) ?? given
-    void this.useOwnSettings()
-    try {
-      return await this.#channel.wire.prepare(sql)
-    } catch (error) {
-      const serverIsFull = isServerError(error) && error.errno === Errno.TOO_MANY_STATEMENTS
-      if (!serverIsFull || this.#open.size === 0) throw error
-      this.closeAll()
-      return this.#channel.wire.prepare(sql)
-    }
   }
 
   #execute(prepared: Prepared, job: Job, receiver: Receiver, next?: () => void): void {

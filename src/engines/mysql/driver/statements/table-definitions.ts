@@ -1,10 +1,11 @@
 import { DbError } from '../../../../errors.js'
+import { unquote } from '../../../../sql/quoting.js'
 import type { Channel } from '../protocol/channel.js'
 import { errnoOf } from '../protocol/errors.js'
 import type { Transaction } from './transaction.js'
 
 const WITHOUT_TRANSACTIONS = /^\) ENGINE=(MyISAM|MRG_MyISAM|Aria|MEMORY|CSV|ARCHIVE)\b/im
-const COLUMN = /^ {2}`((?:[^`]|``)+)` (\w+)(.*)/gm
+const COLUMN = /^ {2}(`(?:[^`]|``)+`) (\w+)(.*)/gm
 /** The table is missing or may not be looked at. The statement itself will tell. */
 const CANNOT_SEE = new Set<unknown>([1044, 1046, 1049, 1064, 1103, 1142, 1146, 1356])
 const MAX_KEPT = 256
@@ -49,7 +50,7 @@ export class TableDefinitions {
       )
     }
     const columns = [...definition.matchAll(COLUMN)].map(([, name = '', type = '', rest = '']) => ({
-      name: name.replaceAll('``', '`').toLowerCase(),
+      name: unquote(name).toLowerCase(),
       isFractional: /^(double|float|decimal)$/i.test(type),
       isVisible: !/ INVISIBLE\b/.test(rest.replace(/'.*'/, '')),
     }))

@@ -1,4 +1,5 @@
 import { DbError, type DbErrorCode } from '../../../../errors.js'
+import { unquote } from '../../../../sql/quoting.js'
 import type { ServerError } from './replies.js'
 
 const CODES: Readonly<Record<string, DbErrorCode>> = {
@@ -134,6 +135,6 @@ function isFromUserCode(error: ServerError, sqlState: string): boolean {
 /** A key of one plain column is named at the start of the detail: `Key (name)=(...)`. */
 function keyColumn(error: ServerError): string | undefined {
   if (error.code !== '23505' && error.code !== '23503') return undefined
-  const match = /^[^(]*\((?:(\w+)|"((?:[^"]|"")+)")\)=\(/.exec(error.detail ?? '')
-  return match?.[1] ?? match?.[2]?.replaceAll('""', '"')
+  const name = /^[^(]*\((\w+|"(?:[^"]|"")+")\)=\(/.exec(error.detail ?? '')?.[1]
+  return name && unquote(name)
 }

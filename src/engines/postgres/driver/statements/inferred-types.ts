@@ -1,6 +1,8 @@
 // The server gives each parameter and literal its type once, when it parses a statement. These find
 // the ones whose type comes from something other than a column.
-import type { Token } from '../../../../sql/tokens.js'
+import { forEachNested } from '../../../../sql/brackets.js'
+import { unquote } from '../../../../sql/quoting.js'
+import { isName, type Token } from '../../../../sql/tokens.js'
 
 /** The words before a bracket that holds no arguments of a function that could be replaced. */
 const NOT_A_CALL = new Set(
@@ -21,14 +23,10 @@ export function isUncastParameter(token: Token, at: number, tokens: readonly Tok
 /** The parameters, counted from 0, that may take their types from a function's arguments. */
 export function functionArguments(tokens: readonly Token[]): number[] {
   const found: number[] = []
-  const inCall: boolean[] = []
-  tokens.forEach((token, at) => {
-    const before = tokens[at - 1]
-    if (token.text === '(') inCall.push(isName(before) && !NOT_A_CALL.has(before!.text))
-    else if (token.text === ')') inCall.pop()
-    else if (isUncastParameter(token, at, tokens) && inCall.includes(true)) {
-      found.push(indexOf(token))
-    }
+  const isCall = (opener: Token | undefined): boolean =>
+    isName(opener) && !NOT_A_CALL.has(opener!.text)
+  forEachNested(tokens, (token, at, openers) => {
+    if (isUncastParameter(token, at, tokens) && openers.some(isCall)) found.push(indexOf(token))
   })
   return found
 }
@@ -52,11 +50,8 @@ export function parameterCasts(sql: string, tokens: readonly Token[]): Map<numbe
 export function possibleLabels(sql: string, tokens: readonly Token[]): string[] {
   const texts = tokens.flatMap(({ kind, start, end }) => {
     if (kind !== 'string') return []
-    const quoted = /^(?:[a-z&]*'(.*)'|(\$[^$]*\$)(.*)\2)$/is.exec(
-      // As the server gets it, with no half of a surrogate pair.
-      Buffer.from(sql.slice(start, end)).toString(),
-    )
-    const text = quoted?.[1]?.replaceAll("''", "'") ?? quoted?.[3] ?? ''
+    // As the server gets it, with no half of a surrogate pair.
+    const text = unquote(Buffer.from(sql.slice(start, end)).toString())
     // Whether a backslash escapes depends on a prefix and on a setting.
     return [text, unescape(text)].flatMap(withMembers)
   })
@@ -85,11 +80,6 @@ function withMembers(text: string): string[] {
 
 function unescape(text: string): string {
   return text.replace(/\\(.)/gs, '$1')
-}
-
-/** Whether the token is a word or a quoted name. */
-export function isName(token: Token | undefined): boolean {
-  return token?.kind === 'word' || token?.kind === 'name'
 }
 
 function isParameter({ kind, text }: Token): boolean {
