@@ -4,6 +4,7 @@ import { backoffMs, deferred, settlesWithin } from '../timing.js'
 import type { AmbientContext } from './ambient-context.js'
 import { awaitCallback } from './call-stack.js'
 import { TransactionScope, type ScopeOptions } from './transaction-scope.js'
+import { givenToLibrary } from './transaction-state.js'
 import type { Target } from './target.js'
 
 const FIRST_RETRY_MS = 10
@@ -67,6 +68,7 @@ async function runAttempts<T>(call: TransactionCall<T>): Promise<T> {
 function canRetry(scope: TransactionScope, error: unknown): boolean {
   const { conflict, inDoubt } = scope.transaction
   if (scope.depth > 1 || inDoubt || conflict === undefined) return false
+  if (givenToLibrary.has(conflict as object)) return true
   let each = error
   for (let depth = 0; depth < LONGEST_CAUSE_CHAIN && each instanceof Error; depth++) {
     if (each === conflict) return true

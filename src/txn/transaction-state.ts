@@ -18,6 +18,9 @@ const DROPS_TRANSACTION = new Set<DbErrorCode>([
   'LOCK_TIMEOUT',
 ])
 
+/** The errors that another library was given. It may report one without its cause, as Prisma does. */
+export const givenToLibrary = new WeakSet<object>()
+
 /** What a transaction and all its savepoints share. */
 export class TransactionState {
   readonly isolation: Isolation | undefined
