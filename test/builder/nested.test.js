@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { col, fn, param, select, table } from 'sqlkeel'
+import { col, compile, fn, param, select, sql, table } from 'sqlkeel'
 import { eachEngine } from '../support/engines.js'
 import { author, book, firsts, openLibrary, unsupported, wrote } from './library.js'
 
@@ -137,6 +137,50 @@ eachEngine('child rows keep every value exact, however many there are', async (t
   t.strictSame(found.slice(0, 2), [full, empty])
   t.ok(isDeepStrictEqual(found.slice(2), rows.slice(2)), 'nothing was cut')
 })
+
+eachEngine(
+  'child rows are read as other rows are, whatever their columns really are',
+  async (t, engine) => {
+    const db = await engine.open({ onWarning() {} })
+    const columns = {
+      padded: ['char(4)', "'ab'", col.text()],
+      address: ['inet', "'10.0.0.1'", col.text()],
+      mood: ['mood', "'glad'", col.varchar(9)],
+      wide: ['wide', '7', col.integer()],
+      single: ['single', '0.1', col.double()],
+      whole: ['numeric', '5.00', col.integer()],
+      big: ['numeric', '9007199254740993', col.bigint()],
+      price: ['numeric', '1.5', col.decimal(6, 2)],
+      code: ['text', "'123e4567-e89b-12d3-a456-426614174000'", col.uuid()],
+      day: ['date', "'2024-02-29'", col.timestamp()],
+      at: ['timestamp', "'2024-02-29 01:02:03.456'", col.timestamp()],
+    }
+    const entries = Object.entries(columns)
+    await db.executeScript(`
+      create type mood as enum ('glad'); create domain wide bigint; create domain single real;
+      create table item (${entries.map(([name, [type]]) => `${name} ${type}`)});
+      insert into item values (${entries.map(([, [, value]]) => value)});
+      insert into item default values`)
+    const item = table('item', Object.fromEntries(entries.map(([key, [, , as]]) => [key, as])))
+    const all = item
+      .select()
+      .addSelect({ own: sql`array[1, 2]` })
+      .orderBy('wide')
+    const nested = select({ rows: all.asArray() })
+    t.strictSame(await db.value(nested), await db.all(all))
+    t.strictSame(await db.value(nested.as('sub').select()), await db.all(all))
+    await db.execute('alter table item alter wide type smallint')
+    t.strictSame(await db.value(nested), await db.all(all), 'after a type has changed')
+
+    const wrong = table('item', { mood: col.integer() }).select().asArray()
+    await t.rejects(db.all(select({ wrong })), { code: 'BAD_ROW', message: /"wrong".*"mood"/ })
+    const numbers = item.select('wide').orderBy('wide').asArray()
+    const { sql: text } = compile(select({ numbers }), 'postgres')
+    t.strictSame(await db.value(text), [[7], [null]], 'other drivers get JSON')
+    t.equal(await db.value(select({ n: sql`json_array_length(${numbers})` })), 2)
+  },
+  { only: 'postgres' },
+)
 
 eachEngine('an embedded object is a set of prefixed columns', async (t, engine) => {
   const db = await engine.open()

@@ -71,6 +71,8 @@ function readPaths(db, target, name) {
     stream: () => collect(db.stream(query, {}, { batchSize: 64 })),
     'nested object': async () => (await db.all(inObject)).map((row) => row.inner),
     'child rows': async () => (await db.one(nested)).children,
+    // These stay JSON on every engine.
+    'child rows of a subquery': async () => (await db.one(nested.as('sub').select())).children,
     raw: () => db.all(rawQuery),
     'raw stream': () => collect(db.stream(rawQuery)),
   }

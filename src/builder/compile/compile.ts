@@ -16,6 +16,7 @@ import type { Compiled } from '../tree/statement.js'
 
 function rootsOf(node: Root, dialect: Dialect): readonly Root[] {
   if (node.kind === 'insert') return splitInsert(node, dialect)
+  if (node.kind === 'select') return [dialect.beforeSelect?.(node) ?? node]
   if (node.kind !== 'update' || node.set.length > 0) return [node]
   // An update with nothing to set changes no row, but `returning` still gives those that it is for.
   if (!node.returning || !saysWhichRows(node)) return NONE

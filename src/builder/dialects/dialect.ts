@@ -1,6 +1,6 @@
 import type { ColumnType } from '../../codecs/column-type.js'
 import type { StoredForm } from '../../codecs/stored-timestamp.js'
-import type { AggregateNode, BoundNode, Node, OperatorNode } from '../tree/node.js'
+import type { AggregateNode, BoundNode, Node, OperatorNode, SelectNode } from '../tree/node.js'
 import type { Statement } from '../tree/statement.js'
 import type { Indexing } from './indexing.js'
 import type { Operator } from '../tree/operator.js'
@@ -190,6 +190,8 @@ export interface Dialect {
    * for it. It takes what `compileOne` does, and likewise leaves the values in the renderer.
    */
   emulateReturning?(renderer: object, root: Node, pool: object): Statement | undefined
+  /** @internal Rewrites a select that is a whole statement, whose rows go straight to the driver. */
+  beforeSelect?(node: SelectNode): SelectNode
   /** @internal A last change to a whole statement. */
   finish?(sql: string): string
   /** @internal The placeholder of a value that is not stored, with what tells the engine its type. */

@@ -34,6 +34,11 @@ export function isNativeOrder(w: Writer, term: OrderNode): boolean {
   return nullsComeFirst(term) === (w.dialect.nullsAreLargest === term.descending)
 }
 
+/** The term with its nulls where the engine by itself puts them. */
+export function inNativeOrder(w: Writer, term: OrderNode): OrderNode {
+  return { ...term, nulls: w.dialect.nullsAreLargest === term.descending ? 'first' : 'last' }
+}
+
 /** For a column with no nulls to place: the term with the placing that its declared indexes have. */
 function likeItsIndex(w: Writer, term: OrderNode): OrderNode | undefined {
   const column = tableColumn(term.by)

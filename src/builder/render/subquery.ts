@@ -10,8 +10,9 @@ import {
   subquerySource,
 } from '../nodes/projection.js'
 import { aggregates } from '../nodes/aggregation.js'
+import { isNeverNull } from '../nodes/nullability.js'
 import { searched, templateOf } from './operators.js'
-import { writeOrderBy } from './ordering.js'
+import { inNativeOrder, writeOrderBy } from './ordering.js'
 import { writeSelect } from './select.js'
 import { fill } from './template.js'
 import { writeCount } from './terms.js'
@@ -49,7 +50,11 @@ function writeRows(w: Writer, query: SelectNode): string {
   const source = subquerySource(w.freshName(), { ...query, projection: flatProjection(nodes) })
   const { columns } = source
   const row = childRow(columns.slice(0, items.length))
-  const order = terms.map((term, i) => ({ ...term, by: columns[items.length + i] as Expression }))
+  const order = terms.map((term, i) => ({
+    // With no nulls to place, the engine's own placing spares it a second sort key.
+    ...(isNeverNull(term.by, query) ? inNativeOrder(w, term) : term),
+    by: columns[items.length + i] as Expression,
+  }))
   return writeSelect(w, selectFrom(source), () => gather(w, row, () => writeOrderBy(w, order)))
 }
 

@@ -1,12 +1,15 @@
 import type { ColumnType } from '../column-type.js'
 import { unreadable } from '../misfit.js'
 import { type Convert, scalarReader } from './read-value.js'
+import type { RowMapper, RowShape } from './row-shape.js'
 
 /** An engine's own encoding of the values that JSON cannot hold exactly. */
 export interface BinaryForm {
   /** Whether a child row's value is in this form. */
   holds(value: unknown): boolean
   reader(type: ColumnType): Convert
+  /** Reads child rows that come as bytes, and gives what `map` makes of each one's values. */
+  rowsReader(shape: RowShape, map: RowMapper): (bytes: Buffer) => unknown[]
 }
 
 const binaryForms = new Set<BinaryForm>()
@@ -14,6 +17,12 @@ const binaryForms = new Set<BinaryForm>()
 /** Adds a form, when the driver that needs it is loaded. Safe to repeat. */
 export function useBinaryForm(form: BinaryForm): void {
   binaryForms.add(form)
+}
+
+/** Reads child rows that come as bytes, which only the driver with a binary form asks for. */
+export function binaryRowsReader(shape: RowShape, map: RowMapper): (bytes: Buffer) => unknown[] {
+  const [form] = binaryForms
+  return form?.rowsReader(shape, map) ?? cannotRead
 }
 
 /** Reads a value that is in a binary form, and gives any other to `readPlain`. */

@@ -43,7 +43,7 @@ export function scalarReader(type: ColumnType): Convert | undefined {
     case 'double':
       return type.single ? readSingle : readDouble
     case 'decimal':
-      return type.unsized ? readUnsizedDecimal : (value) => readDecimal(value, type.scale)
+      return type.unsized ? readUnsizedDecimal : decimalReader(type.scale)
     case 'text':
     case 'varchar':
     case 'enum':
@@ -85,6 +85,7 @@ function readInteger(value: unknown): unknown {
 function readBigint(value: unknown): bigint {
   if (typeof value === 'bigint') return value
   if (Number.isSafeInteger(value)) return BigInt(value as number)
+  if (typeof value === 'string' && /^-?\d+$/.test(value)) return BigInt(value)
   const parts = typeof value === 'string' ? parseDecimal(value) : undefined
   return parts && !trimZeros(parts.fraction) ? toUnits(parts, 0) : mismatch(value, 'an integer')
 }
@@ -107,6 +108,20 @@ function readDecimal(value: unknown, scale: number | undefined): string {
   // Digits past the scale are noise in a float, but data in text.
   const isNoisy = typeof value === 'number' && scale !== undefined && parts.fraction.length > scale
   return isNoisy ? formatUnits(toUnits(parts, scale), scale) : formatDecimal(parts, scale)
+}
+
+/** Most values are already written as they are wanted, or lack only some zeros at the end. */
+function decimalReader(scale: number | undefined): Convert {
+  if (!scale || scale < 0) return (value) => readDecimal(value, scale)
+  // What starts with '-0' is left out, since it may be a zero whose sign must go.
+  const plain = new RegExp(String.raw`^(?:-?[1-9]\d*|0)(?:\.\d{1,${scale}})?$`)
+  return (value) => {
+    const text = typeof value === 'number' ? String(value) : value
+    if (typeof text !== 'string' || !plain.test(text)) return readDecimal(value, scale)
+    if (text[text.length - scale - 1] === '.') return text
+    const point = text.indexOf('.')
+    return point < 0 ? `${text}.${'0'.repeat(scale)}` : text.padEnd(point + 1 + scale, '0')
+  }
 }
 
 function readUnsizedDecimal(value: unknown): string {

@@ -3,7 +3,7 @@ import type { ColumnType } from '../column-type.js'
 import { runDecode } from '../custom.js'
 import { parseJson, setOwn } from '../json.js'
 import { nameUnreadable, unreadable } from '../misfit.js'
-import { nestedReader } from './nested.js'
+import { binaryRowsReader, nestedReader } from './nested.js'
 import { mapRange, type Range } from '../range.js'
 import type { Convert } from './read-value.js'
 import { compilePlan, type Plan } from './row-mapper.js'
@@ -122,7 +122,7 @@ function fieldPlan(field: ShapeField, shape: RowShape, isNested: boolean): Plan 
   const type = shape.types[index]
   const convert =
     field.kind === 'rows'
-      ? childRowsReader(field.shape)
+      ? childRowsReader(field.shape, type)
       : type && chain(isNested ? nestedReader(type) : undefined, columnDecoder(type))
   if (!convert) return { kind: 'column', index }
   const compute = (values: readonly unknown[]): unknown => {
@@ -137,15 +137,26 @@ function fieldPlan(field: ShapeField, shape: RowShape, isNested: boolean): Plan 
   return { kind: 'computed', compute }
 }
 
-function childRowsReader(shape: RowShape): Convert {
+function jsonRowsReader(shape: RowShape): (value: unknown) => unknown[] {
   const mapper = compilePlan(objectPlan(shape, shape, true))
   return (value) => {
     const rows = typeof value === 'string' ? parseJson(value) : value
     if (!Array.isArray(rows)) throw unreadable('lacks its child rows: the server cut them off')
     // SQLite turns JSON that has passed through a subquery into a string.
-    const children = rows.map((row: unknown) =>
+    return rows.map((row: unknown) =>
       mapper((typeof row === 'string' ? parseJson(row) : row) as unknown[]),
     )
+  }
+}
+
+/** Reads the child rows in a column of this `type`. */
+function childRowsReader(shape: RowShape, type: ColumnType | undefined): Convert {
+  const read =
+    type?.kind === 'bytes'
+      ? binaryRowsReader(shape, compilePlan(objectPlan(shape, shape, false)))
+      : jsonRowsReader(shape)
+  return (value) => {
+    const children = read(value as Buffer)
     if (!shape.single) return children
     if (children.length <= 1) return children[0] ?? null
     const message = 'asObject() found more than one row: narrow its select, or add limit(1).'

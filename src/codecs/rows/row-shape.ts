@@ -11,6 +11,7 @@ export type ShapeField =
       readonly nullWhen?: readonly number[]
     }
   // The column is JSON: an array of rows, each an array of `shape`'s columns in their nested form.
+  // If its type is bytes, it is in the driver's own binary form instead.
   | {
       readonly kind: 'rows'
       readonly key: string

@@ -1,10 +1,13 @@
-import type { ColumnType } from '../../../codecs/column-type.js'
+import { baseOf, type ColumnType } from '../../../codecs/column-type.js'
 import { setOwn } from '../../../codecs/json.js'
-import { unreadable } from '../../../codecs/misfit.js'
+import { nameUnreadable, unreadable } from '../../../codecs/misfit.js'
 import { cannotRead, type BinaryForm } from '../../../codecs/rows/nested.js'
+import { scalarReader } from '../../../codecs/rows/read-value.js'
+import type { RowMapper, RowShape, ShapeField } from '../../../codecs/rows/row-shape.js'
 import { readArray } from './array-type.js'
 import { BUILT_IN } from './built-in.js'
 import { EXTENSION_TYPES } from './extensions.js'
+import { int32At } from './numbers.js'
 import { readRange } from './range-type.js'
 import { readRecord } from './record-type.js'
 import { elementOf, TypeRegistry } from './registry.js'
@@ -22,7 +25,7 @@ const USUAL_NAMES: Partial<Record<ColumnType['kind'], string>> = {
   count: 'int8',
 }
 
-/** `'\x'` and the hex of `record_send(row(value))`, a form that no setting changes. */
+/** One value is `'\x'` and the hex of `record_send(row(value))`, a form that no setting changes. */
 export const binaryForm: BinaryForm = {
   holds: (value) => typeof value === 'string' && value.startsWith('\\x'),
   reader(type) {
@@ -32,6 +35,54 @@ export const binaryForm: BinaryForm = {
       return readRecord(new Input(buffer, 0, buffer.length), readerOf)[0]
     }
   },
+  rowsReader,
+}
+
+/** Before the first element of an array of one dimension, whose fourth word is its length. */
+const ARRAY_HEADER_BYTES = 20
+
+/** Reads `array_send` of an array of records; no bytes are no rows. See dialect/binary-rows.ts. */
+function rowsReader({ types, fields }: RowShape, map: RowMapper): (bytes: Buffer) => unknown[] {
+  // A column's real type may change under a kept statement, so each field's OID is looked at.
+  const oids = types.map(() => 0)
+  const readers = types.map((): Read => cannotRead)
+  const values = types.map((): unknown => null)
+  return (bytes) => {
+    const rows = []
+    for (let at = ARRAY_HEADER_BYTES; at < bytes.length;) {
+      at += 8 // the record's size, and its count of fields
+      let column = 0
+      try {
+        for (; column < values.length; column++) {
+          const oid = int32At(bytes, at)
+          const size = int32At(bytes, at + 4)
+          at += 8
+          if (oid !== oids[column]) {
+            readers[column] = fieldReader(types[column], oid >>> 0)
+            oids[column] = oid
+          }
+          values[column] = size < 0 ? null : readers[column]!(bytes, at, (at += size))
+        }
+      } catch (thrown) {
+        throw nameUnreadable(thrown, keyAt(fields, column))
+      }
+      rows.push(map(values))
+    }
+    return rows
+  }
+}
+
+function keyAt(fields: readonly ShapeField[], index: number): string | undefined {
+  const flat = (list: readonly ShapeField[]): ShapeField[] =>
+    list.flatMap((field) => (field.kind === 'object' ? flat(field.fields) : field))
+  return flat(fields).find((field) => 'index' in field && field.index === index)?.key
+}
+
+function fieldReader(declared: ColumnType | undefined, oid: number): Read {
+  const type = baseOf(declared)
+  // The bytes of an extension's type say nothing of the scalar that it was declared as.
+  const isGuess = !BUILT_IN.has(oid) && type !== undefined && scalarReader(type) !== undefined
+  return isGuess ? cannotRead : readerFor(type, oid)
 }
 
 /** Reads a type that has no fixed OID and is declared only by its name. */

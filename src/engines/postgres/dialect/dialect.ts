@@ -210,9 +210,14 @@ const cast: Form = (node) => {
 const READ_AS_TEXT =
   /^(\w+\.)?(ts(vector|query)|pg_(lsn|snapshot)|tid|xid8|reg[a-z]+|cube|seg|lquery|geo(metry|graphy))(\(.*\))?$/i
 
+/** Whether a child row carries a native type as its text. */
+export function isReadAsText(type: ColumnType | undefined): boolean {
+  return type?.kind === 'native' && READ_AS_TEXT.test(type.name)
+}
+
 const nested: Form = (node) => {
   const type = firstType(node)
-  if (type?.kind === 'native' && READ_AS_TEXT.test(type.name)) return "':' || {0}::text"
+  if (isReadAsText(type)) return "':' || {0}::text"
   switch (type?.kind) {
     case 'bigint':
     case 'count':
@@ -221,14 +226,15 @@ const nested: Form = (node) => {
       return '{0}::text'
     case 'bytes':
       return "ENCODE({0}, 'hex')"
-    // Their text depends on the session's settings; their binary form does not.
+    // Their text depends on the session's settings; their binary form does not. COALESCE turns a
+    // domain, which the reader would not know, into its base type.
     case 'double':
     case 'native':
     case 'interval':
     case 'array':
     case 'range':
     case 'composite':
-      return "CHR(92) || 'x' || ENCODE(RECORD_SEND(ROW({0})), 'hex')"
+      return "CHR(92) || 'x' || ENCODE(RECORD_SEND(ROW(COALESCE({0}, NULL))), 'hex')"
     default:
       return '{0}'
   }

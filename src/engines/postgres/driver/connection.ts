@@ -1,4 +1,3 @@
-import { dialectFor } from '../../../builder/dialects/index.js'
 import type { Statement } from '../../../builder/tree/statement.js'
 import type { RowReader } from '../../../codecs/rows/row-shape.js'
 import { amend, DbError } from '../../../errors.js'
@@ -15,6 +14,7 @@ import type {
   ServerInfo,
   TransactionMode,
 } from '../../driver.js'
+import { driverDialect } from '../dialect/binary-rows.js'
 import type * as Bulk from './bulk/index.js'
 import { openCursor } from './statements/cursor.js'
 import { describe } from './statements/describe.js'
@@ -58,7 +58,7 @@ export class PostgresConnection implements Connection {
     const { facts } = session
     this.server = {
       engine: 'postgres',
-      dialect: dialectFor('postgres'),
+      dialect: driverDialect,
       ...origin.host,
       database: facts.database,
       transactionalSchema: true,
