@@ -1,6 +1,7 @@
 import { col, ddl, define, sql, table } from 'sqlkeel'
 import { check, generate, migrate, pull } from 'sqlkeel/migrate'
 import { load, openAnother, QUIET } from '../catalog/support.js'
+import { onOwnServer } from '../mysql/helpers.js'
 import { createDatabase } from '../support/databases.js'
 import { eachEngine } from '../support/engines.js'
 import { folder } from './support.js'
@@ -327,4 +328,46 @@ eachEngine(
     }
   },
   { except: 'postgres' },
+)
+
+eachEngine(
+  'a function is not dropped from under a view or a trigger',
+  async (t, engine) => {
+    const { write, to } = await start(
+      t,
+      engine,
+      `create table item (id int primary key);
+       create function answer() returns int deterministic return 42;
+       create view seen as select answer() as n;
+       create trigger fills before insert on item for each row set new.id = answer()`,
+    )
+    const tables = [table('item', { id })]
+    await t.rejects(write(tables, { drop: ['answer'] }), {
+      code: 'MIGRATION_REFUSED',
+      message: /trigger item\.fills names answer[^]*view seen names answer/,
+    })
+    await to(tables, { drop: ['answer', 'seen', 'item.fills'] })
+  },
+  MYSQL,
+)
+
+onOwnServer(
+  'a schema and a table with capitals are found where the server stores names in lower case',
+  () => ({ settings: { lower_case_table_names: 1 } }),
+  async (t, _server, open) => {
+    const db = await open(undefined, QUIET)
+    const { dir } = folder(t)
+    const tables = (columns) => {
+      const buyer = table('Buyer', { id }, { schema: 'Sales' })
+      const by = col.integer().references(() => buyer.c.id)
+      return [buyer, table('Deal', { id, by, ...columns }, { schema: 'Sales' })]
+    }
+    for (const each of [tables(), tables({ note: col.text() })]) {
+      await generate(db, each, { dir, name: 'step' })
+      await migrate(db, { dir })
+      t.match(await check(db, each), { ok: true, notes: { length: 0 } })
+    }
+    t.same(await db.all('select note from sales.deal'), [])
+  },
+  { only: 'mariadb' },
 )

@@ -137,3 +137,29 @@ eachEngine(
   },
   SQLITE,
 )
+
+eachEngine(
+  'a full-text table outlasts a rebuild of its content, and stops a rename of it',
+  async (t, engine) => {
+    const { db, to } = await start(
+      t,
+      engine,
+      `create table post (title varchar(5), other text);
+       insert into post (rowid, title) values (7, 'hello');
+       create virtual table search using fts5(title, content='post');
+       insert into search (search) values ('rebuild')`,
+    )
+    const post = (name, title, other) =>
+      table(name, { [title]: col.varchar(9), [other]: col.text() }, { portable: false })
+    await to([post('post', 'title', 'more')], { rename: ['post.other=more'] })
+    t.equal(await db.value("select title from search('hello')"), 'hello')
+    await t.rejects(to([post('post', 'head', 'more')], { rename: ['post.title=head'] }), {
+      code: 'MIGRATION_REFUSED',
+      message: /search reads post\.title,/,
+    })
+    const [entry, rename] = [post('entry', 'title', 'more'), ['post=entry']]
+    await t.rejects(to([entry], { rename }), { message: /search reads post,/ })
+    await to([entry], { rename, keep: ['search'] })
+  },
+  SQLITE,
+)

@@ -156,6 +156,8 @@ async function write(
   }
   plan.addSql(
     [...statements, ...(grants ?? [])],
+    statements.includes(drop) &&
+      `If the server refuses the new ${displayName(found)}, there is none until that is mended.`,
     (definer !== '' || Boolean(grants?.length)) && NAMES_ACCOUNTS,
     !grants && `Any grant on ${displayName(found)} itself is lost. This role may not see them.`,
   )
@@ -178,7 +180,7 @@ export async function writeTriggers(session: Session, plan: Plan, changes: Chang
   }
 }
 
-/** The server changes no body when a table or a column is renamed, and checks none when it is dropped. */
+/** Asks about each body that names what is renamed or dropped. The server neither edits nor checks them. */
 export function askOfBrokenBodies(changes: Changes): void {
   const { comparison, renames, objects, engine } = changes
   const handled = [
@@ -194,7 +196,8 @@ export function askOfBrokenBodies(changes: Changes): void {
     const names = (name: string): boolean => mentions(body, [name], engine)
     // Every engine asks about a trigger that names what is dropped.
     const isTrigger = kind === 'trigger'
-    const lost = isTrigger ? [] : changes.dropped.map(({ name }) => name).filter(names)
+    const gone = [...objects.dropped, ...(isTrigger ? [] : changes.dropped)]
+    const lost = gone.map(({ name }) => name).filter(names)
     for (const { found, removed } of changes.tables) {
       const old = renames.oldName(found).name
       if (old !== found.name && names(old)) lost.push(old)
@@ -208,6 +211,16 @@ export function askOfBrokenBodies(changes: Changes): void {
     changes.ask(
       `The ${kind} ${choices[0]} names ${lost.join(', ')}, which would be renamed or gone. Declare it ` +
         `with its new body, or add --keep ${choices[0]} if it means something else.`,
+    )
+  }
+  for (const view of comparison.found.tables) {
+    if (changes.dropped.includes(view) || changes.staleViews.has(view)) continue
+    const lost = objects.dropped.filter(({ name }) => mentions(view.select, [name], engine))
+    const name = displayName(view)
+    if (lost.length === 0 || changes.choices.isAnswered(name)) continue
+    changes.ask(
+      `The view ${name} names ${lost.map(displayName).join(', ')}, which would be gone. Declare ` +
+        `it with its new select, or add --keep ${name} if it means something else.`,
     )
   }
   const isHidden = comparison.found.hidden.some((what) => what.startsWith('triggers'))

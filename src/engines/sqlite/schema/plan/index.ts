@@ -26,6 +26,7 @@ import type { PlanContext } from '../../../schema-tools.js'
 import { misreadTimes } from '../compare/stored-times.js'
 import { asBlock } from '../inspect/triggers.js'
 import { writeRebuild } from './rebuild.js'
+import { askOfFullTextTables } from './virtual-tables.js'
 import type { TableChange } from '../../../../schema/plan/table-change.js'
 
 const CONSTANT = /^(-?[\d.]+(e[+-]?\d+)?|x?'([^'\r]|'')*'|true|false)$/i
@@ -37,6 +38,7 @@ export async function planSqlite(
   { db, before }: PlanContext,
 ): Promise<void> {
   const { script } = plan
+  askOfFullTextTables(changes)
   const timeForms = await convertTimes(db, changes)
   const goneTriggers = [
     ...changes.droppedTriggers,
