@@ -8,6 +8,7 @@ import path from 'node:path'
 import { createScratch } from '../test/support/daemon.js'
 import { createDatabase } from '../test/support/databases.js'
 import { chosenEngines, reportMissing, startSharedServers } from '../test/support/shared-servers.js'
+import { blocksOf, programOf } from './docs/page-program.js'
 import { ROOT, run, tool } from './package/project.js'
 
 const STACK = path.join(ROOT, '.ci/stack')
@@ -19,7 +20,9 @@ const PROGRAMS = {
   'pg-boss': ['postgres'],
   'graphile-worker': ['postgres'],
   prisma: ['postgres'],
+  manual: ['postgres', 'mariadb'],
 }
+const PAGE = 'docs/under-your-stack.md'
 const NODE = process.features.typescript ? process.execPath : process.env.SQLKEEL_TEST_NEW_NODE
 const NO_TELEMETRY = { CHECKPOINT_DISABLE: '1', BETTER_AUTH_TELEMETRY: '0', DO_NOT_TRACK: '1' }
 
@@ -48,10 +51,21 @@ function generatePrismaClient(project) {
   run(project, [NODE, tool('prisma', '.ci/stack'), 'generate', '--no-hints'], env)
 }
 
+/** The page's js blocks as one program. Its ts blocks are left to check-docs.js. */
+function writeManualProgram(project, engine) {
+  const page = fs
+    .readFileSync(path.join(ROOT, PAGE), 'utf8')
+    .replace(/^(```|<!-- )([jt]s)\b/gm, (_, start, tag) => start + (tag === 'js' ? 'ts' : 'text'))
+  const blocks = blocksOf(page, PAGE)
+  assert(blocks.length > 0, `${PAGE} has no js blocks.`)
+  fs.writeFileSync(path.join(project, 'manual.js'), programOf(blocks, engine).text)
+}
+
 async function check(project, program, engine) {
   const database = await createDatabase(engine).catch((error) => reportMissing(engine, error))
   if (!database) return
   try {
+    if (program === 'manual') writeManualProgram(project, engine)
     run(project, [NODE, `${program}.js`], {
       ...NO_TELEMETRY,
       DATABASE_URL: database.url,
@@ -83,7 +97,7 @@ if (chosen.includes('types')) {
   ])
   console.log("ok   the libraries' types accept ours")
 }
-if (chosen.includes('prisma')) generatePrismaClient(project)
+if (chosen.includes('prisma') || chosen.includes('manual')) generatePrismaClient(project)
 const servers = await startSharedServers()
 try {
   for (const program of chosen.filter((name) => name !== 'types')) {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { setImmediate } from 'node:timers/promises'
 import { PrismaPg } from '@prisma/adapter-pg'
 import { asPgPool } from 'sqlkeel/compat'
 import { PrismaClient } from './generated/client.ts'
@@ -24,5 +25,20 @@ assert.deepEqual(await prisma.$transaction(levelOf, { isolationLevel: 'Serializa
   { level: 'serializable' },
 ])
 await isRetried(db, (text) => prisma.$executeRawUnsafe(text))
-await prisma.$disconnect()
-await db.close()
+
+// Prisma sends the batchable calls of one tick in the async context of the first. This is the
+// manual's cure: without it, the call from outside would see the uncommitted row.
+const shared = await open({ pool: { max: 2 } })
+const unbatched = new PrismaClient({ adapter: new PrismaPg(asPgPool(shared)) }).$extends({
+  query: { $allOperations: ({ args, query }) => setImmediate().then(() => query(args)) },
+})
+const written = Promise.withResolvers()
+const find = async () => await unbatched.person.findUnique({ where: { name: 'unsaved' } })
+const outside = written.promise.then(find)
+await shared.transaction(async () => {
+  await unbatched.$transaction([add(unbatched, 'unsaved')])
+  const inside = find()
+  written.resolve()
+  assert.deepEqual([await inside, await outside], [row('unsaved'), null])
+})
+await Promise.all([prisma.$disconnect(), unbatched.$disconnect(), db.close(), shared.close()])
