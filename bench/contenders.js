@@ -59,6 +59,19 @@ export const CONTENDERS = {
     engines: ['postgres'],
     only: ['insert'],
   },
+  ...Object.fromEntries(
+    Object.entries({ kysely: 'Kysely', drizzle: 'Drizzle' }).map(([module, label]) => [
+      `${module}-on-sqlkeel`,
+      {
+        label: `${label} on sqlkeel`,
+        module,
+        options: { root: 'drizzle-orm', onSqlkeel: true },
+        // It takes part only in the jobs that name it.
+        engines: [],
+        own: true,
+      },
+    ]),
+  ),
   knex: { label: 'Knex', module: 'knex', engines: ALL, packages: ['knex', 'pg'] },
   pg: {
     label: 'pg',
@@ -85,7 +98,8 @@ export const CONTENDERS = {
 }
 
 /** The names of those that take part in a job. */
-export function contendersOf({ engine, workload, alone, fresh, perCall, peers }) {
+export function contendersOf({ engine, workload, alone, fresh, perCall, peers, contenders }) {
+  if (contenders) return contenders
   if (alone) return ['sqlkeel']
   return Object.keys(CONTENDERS).filter((name) => {
     const { engines, only = [workload], except = [], limit, own } = CONTENDERS[name]

@@ -10,7 +10,8 @@ const AHEAD_OF_BUILDERS = { kysely: 1, drizzle: 1, 'drizzle-rc': 1, knex: 1 }
  * ceilings. They are for the contender `sqlkeel`, unless `subject` names another.
  *
  * `fresh` gives each run a new process and no warm-up. `alone` leaves out the peers, and
- * `peers` keeps only some. `perCall` parts the size into calls. `delayMs` is added to each round trip.
+ * `peers` keeps only some. `contenders` names all that take part. `perCall` parts the size into
+ * calls. `delayMs` is added to each round trip.
  */
 function job(engine, name, title, workload, size, more = {}) {
   const unit = { read: 'reads', readBesideSlow: 'reads', transact: 'transactions' }[workload]
@@ -142,6 +143,24 @@ const SHOP = Object.keys(TITLES).flatMap((engine) => {
   ]
 })
 
+// Each library on a Connector, beside the same library on its driver's pool.
+const COMPAT = Object.entries({ kysely: 'Kysely', drizzle: 'Drizzle' }).flatMap(([peer, label]) =>
+  [
+    ['postgres', 'read-50', 'point reads, 50 callers', 'read', 8000, many, 1.5],
+    ['postgres', 'read-1', 'point reads, 1 caller', 'read', 2000, one, 1],
+    ['postgres', 'transact', 'select-then-update transactions', 'transact', 1500, many, 1],
+    ['mariadb', 'read-50', 'point reads, 50 callers', 'read', 5000, many, 1],
+  ].map(([engine, name, title, workload, size, more, ratio]) => {
+    const subject = `${peer}-on-sqlkeel`
+    return job(engine, `${peer}-${name}`, `${label}'s ${title}`, workload, size, {
+      ...more,
+      subject,
+      contenders: [subject, peer],
+      ratios: { [peer]: ratio },
+    })
+  }),
+)
+
 const TENFOLD = SPEED.filter(({ workload }) =>
   ['insert', 'upsert', 'update', 'fetch'].includes(workload),
 ).map(({ ratios: _, ...base }) => ({
@@ -164,6 +183,7 @@ export const GROUPS = {
   speed: SPEED,
   shop: SHOP,
   network: NETWORK,
+  compat: COMPAT,
   tenfold: TENFOLD,
   memory: MEMORY,
 }

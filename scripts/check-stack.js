@@ -16,6 +16,7 @@ const SERVERS = ['postgres', 'mariadb', 'mysql']
 const PROGRAMS = {
   kysely: [...SERVERS, 'sqlite'],
   drizzle: SERVERS,
+  knex: ['postgres', 'mysql'],
   'better-auth': [...SERVERS, 'sqlite'],
   'pg-boss': ['postgres'],
   'graphile-worker': ['postgres'],

@@ -48,12 +48,13 @@ function keyAndTexts(integer, text) {
  * Opens either release: `root` is the package. With `ownClient`, PostgreSQL goes through the release
  * candidate's own client.
  */
-export async function openDrizzle(engine, url, { root, ownClient }, settings) {
+export async function openDrizzle(engine, url, { root, ownClient, onSqlkeel }, settings) {
   const own = ownClient && engine === 'postgres'
   const { drizzle } = await import(`${root}/${own ? 'postgres' : ENGINES[engine].driver}`)
+  const openClient = onSqlkeel ? (await import('./on-sqlkeel.js')).openPool : openBareClient
   return own
     ? drizzle({ connection: { url, max: POOL_SIZE }, ...settings })
-    : drizzle({ client: await openBareClient(engine, url), ...settings })
+    : drizzle({ client: await openClient(engine, url), ...settings })
 }
 
 /** The release candidate's own client has `bulkInsert` and `bulkUpdate`, and with `copy`, `copyMany`. */

@@ -9,13 +9,16 @@ const DIALECTS = {
   sqlite: (database) => new SqliteDialect({ database }),
 }
 
-export async function openKysely(engine, url) {
-  return new Kysely({ dialect: DIALECTS[engine](await openBareClient(engine, url)) })
+export async function openKysely(engine, url, { onSqlkeel } = {}) {
+  const dialect = onSqlkeel
+    ? await (await import('./on-sqlkeel.js')).openDialect(url)
+    : DIALECTS[engine](await openBareClient(engine, url))
+  return new Kysely({ dialect })
 }
 
 /** 1,000 rows an insert. Its builder has no bulk update, so that is a fragment over `unnest`. */
-export async function open(engine, url) {
-  const db = await openKysely(engine, url)
+export async function open(engine, url, options) {
+  const db = await openKysely(engine, url, options)
   const transaction = (work) => db.transaction().execute(work)
   const inChunks = chunkedOn(db, transaction)
   const increment = (tx, id) =>

@@ -57,8 +57,8 @@ export async function runCall(router: Router, call: LibraryCall): Promise<Result
 
 /**
  * What another library takes for a connection that it has borrowed. Borrowed inside a transaction
- * or `withConnection`, it stands for that connection. Otherwise it takes one from the pool at its
- * first statement that is not a plain read, since until then all connections are alike.
+ * or `withConnection`, it stands for that connection. Otherwise it takes one from the pool at
+ * `connect`, or at its first statement that is not a plain read: until then all are alike.
  */
 export class LibrarySession implements Router {
   readonly runtime: Runtime

@@ -1,11 +1,13 @@
 import { type Dialect, MysqlDialect, PostgresDialect, SqliteAdapter, SqliteDialect } from 'kysely'
 import { routerSource } from '../compat/hand-over.js'
 import { KyselyDriver, type KyselyEngine } from '../compat/kysely-driver.js'
+import { Sequence } from '../compat/sequence.js'
 import type { Session } from '../connect/api/session.js'
 import { mysqlForKysely } from '../engines/mysql/compat/kysely.js'
 import type { Mysql2Options } from '../engines/mysql/compat/mysql2-options.js'
 import { POSTGRES_FOR_KYSELY } from '../engines/postgres/compat/kysely.js'
 import { SQLITE_FOR_KYSELY } from '../engines/sqlite/compat/kysely.js'
+import { ignore } from '../timing.js'
 
 /** The options of {@link kyselyDialect}. */
 export interface KyselyDialectOptions {
@@ -33,7 +35,7 @@ export function kyselyDialect(session: Session, options?: KyselyDialectOptions):
       return withDriver(new PostgresDialect(unused), POSTGRES_FOR_KYSELY)
     case 'sqlite': {
       const dialect = Object.assign(new SqliteDialect(unused), {
-        createAdapter: pooledSqliteAdapter,
+        createAdapter: () => new PooledSqliteAdapter(),
       })
       return withDriver(dialect, SQLITE_FOR_KYSELY)
     }
@@ -43,8 +45,30 @@ export function kyselyDialect(session: Session, options?: KyselyDialectOptions):
 }
 
 /** Kysely would let one query run at a time, and that one may be waiting for the transaction of the next. */
-function pooledSqliteAdapter(): SqliteAdapter {
-  return Object.defineProperty(new SqliteAdapter(), 'supportsMultipleConnections', { value: true })
+class PooledSqliteAdapter extends SqliteAdapter {
+  readonly #migrators = new Sequence()
+  #unlock = ignore
+
+  get supportsMultipleConnections(): boolean {
+    return true
+  }
+
+  /** Kysely's own does nothing, since it counts on that one query at a time. */
+  override acquireMigrationLock(): Promise<void> {
+    return new Promise((locked) => {
+      const hold = (): Promise<void> =>
+        new Promise((unlock) => {
+          this.#unlock = unlock
+          locked()
+        })
+      void this.#migrators.run(hold, false)
+    })
+  }
+
+  override releaseMigrationLock(): Promise<void> {
+    this.#unlock()
+    return Promise.resolve()
+  }
 }
 
 export type { Mysql2Options }

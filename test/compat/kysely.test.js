@@ -88,10 +88,15 @@ eachEngine('Kysely on a pool of one', async (t, engine) => {
     t.same(await ids(db), [1, 2, 3, 11, 12, 13])
   })
 
-  await test('runs its migrations', async (t) => {
+  await test('runs each migration once, even for two migrators', async (t) => {
     const up = (on) => on.schema.createTable('made').addColumn('n', 'integer').execute()
-    const provider = { getMigrations: async () => ({ first: { up } }) }
-    t.equal((await new Migrator({ db: kysely, provider }).migrateToLatest()).error, undefined)
+    const migrate = async (migrations) => {
+      const provider = { getMigrations: async () => migrations }
+      return (await new Migrator({ db: kysely, provider }).migrateToLatest()).error
+    }
+    t.equal(await migrate({}), undefined)
+    const both = [migrate({ first: { up } }), migrate({ first: { up } })]
+    t.strictSame(await Promise.all(both), [undefined, undefined])
     t.same(await db.all('select n from made'), [])
   })
   t.same(warnings, [])

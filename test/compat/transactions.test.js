@@ -229,6 +229,16 @@ eachEngine(
       t.same(await ids(db), [])
     })
 
+    await test('borrowing takes a connection, or fails', async (t) => {
+      const small = await engine.open({ pool: { max: 1, acquireTimeoutMs: 500 } })
+      const shared = poolOn(engine, small)
+      const client = await shared.borrow()
+      t.equal((await failure(shared.borrow())).code, 'POOL_TIMEOUT')
+      client.release()
+      await shared.end()
+      t.equal(small.stats().busy, 0)
+    })
+
     await test('hooks see its statements, and may rewrite them', async (t) => {
       const seen = []
       const watched = await engine.open({

@@ -42,6 +42,15 @@ export class PgClient extends EventEmitter {
     return this.#session.inTransaction
   }
 
+  /** Takes its connection at once, since apps borrow a client to learn whether the server is there. */
+  async open(): Promise<void> {
+    try {
+      await this.#session.connect()
+    } catch (error) {
+      throw toPgError(error)
+    }
+  }
+
   query(...given: unknown[]): Promise<unknown> | undefined {
     return this.#arguments.dispatch(given, (config) => this.run(config))
   }

@@ -77,7 +77,7 @@ class PgPool extends EventEmitter {
   }
 
   connect(callback?: Callback): Promise<PgClient> | undefined {
-    const lending = (async () => this.#lend())()
+    const lending = this.#lend()
     if (!callback) return lending
     return answer(lending, (error, client) => {
       callback(error ?? undefined, client, (client as PgClient | undefined)?.release ?? ignore)
@@ -104,7 +104,7 @@ class PgPool extends EventEmitter {
 
   async #queryOnLoan(config: PgQueryConfig): Promise<unknown> {
     const released = deferred<void>()
-    const client = this.#lend(released.resolve)
+    const client = await this.#lend(released.resolve)
     try {
       const result = await client.run(config)
       if (!client.inTransaction) return result
@@ -119,17 +119,22 @@ class PgPool extends EventEmitter {
   }
 
   /** Each loan starts with a clean session, so each is announced as a new connection. */
-  #lend(onReleased: () => void = ignore): PgClient {
+  async #lend(onReleased: () => void = ignore): Promise<PgClient> {
+    const router = this.#routers()
     this.#loans.add()
-    const client: PgClient = new PgClient(this.#routers(), this.#arguments, (error, released) => {
+    let isAnnounced = false
+    const client: PgClient = new PgClient(router, this.#arguments, (error, released) => {
       void released.then(() => {
         this.#loans.remove()
         onReleased()
       })
+      if (!isAnnounced) return
       this.emit('release', error, client)
       this.emit('remove', client)
     })
     try {
+      await client.open()
+      isAnnounced = true
       this.emit('connect', client)
       this.emit('acquire', client)
     } catch (error) {
