@@ -1,3 +1,5 @@
+import { givenToLibrary } from '../txn/transaction-state.js'
+
 /** A callback in Node's style. */
 export type Callback = (error: unknown, ...results: unknown[]) => void
 
@@ -13,6 +15,7 @@ export function answer<T>(outcome: Promise<T>, callback?: Callback): Promise<T> 
 }
 
 /** Hides `cause` on a driver's error, where a retry can find it and a comparison does not. */
-export function withCause<T extends Error>(error: T, cause: unknown): T {
+export function withCause<T extends Error>(error: T, cause: Error): T {
+  givenToLibrary.add(cause)
   return Object.defineProperty(error, 'cause', { value: cause, configurable: true, writable: true })
 }

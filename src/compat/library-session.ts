@@ -121,7 +121,9 @@ export class LibrarySession implements Router {
     const { control, statement, changesSession } = call.sql
     if (control) return this.#control(control, call).then(() => undefined)
     if (statement.effect === 'read' && changesSession === 'no') return runCall(this, call)
-    if (statement.commitsImplicitly && this.#transaction?.isEmpty) return this.#leaveAndRun(call)
+    if (statement.commitsImplicitly && this.#transaction?.standsAlone) {
+      return this.#leaveAndRun(this.#transaction, call)
+    }
     // The primary, where it stands in for a replica, refuses writes only in a transaction.
     if (this.readOnly && changesSession !== 'surely') return runCall(this, call)
     const { runtime, readOnly } = this
@@ -208,10 +210,14 @@ export class LibrarySession implements Router {
 
   /**
    * Migration tools wrap their schema changes in a transaction even where the first one ends it.
-   * While that transaction holds no work, it can end as the engine would have it.
+   * That transaction is the library's alone, so it commits as the engine would have it, and a later
+   * ROLLBACK says that it undid nothing.
    */
-  async #leaveAndRun(call: LibraryCall): Promise<Result | undefined> {
-    await this.end('commit')
+  async #leaveAndRun(
+    transaction: LibraryTransaction,
+    call: LibraryCall,
+  ): Promise<Result | undefined> {
+    await transaction.commitOrStayFailed()
     this.#leftTransaction = {}
     return this.runNow(call)
   }

@@ -43,7 +43,6 @@ export class LibraryTransaction {
   /** What the host's calls wait for, until the library has stalled once. */
   #stalledOrEnded: Deferred<void> | undefined
   #hasStalled = false
-  #writesAtStart = 0
   /** Set while a level is being opened or ended. Never rejects. */
   #changing: Promise<unknown> | undefined
 
@@ -56,7 +55,6 @@ export class LibraryTransaction {
   ): Promise<LibraryTransaction> {
     const transaction = new LibraryTransaction(runtime, host)
     await transaction.#push(host, mode, name)
-    transaction.#writesAtStart = host.held.writes
     host.guest = transaction
     return transaction
   }
@@ -81,10 +79,9 @@ export class LibraryTransaction {
     return this.#host.depth > 0
   }
 
-  /** Whether it is a transaction by itself, with no savepoint, in which nothing can have been written. */
-  get isEmpty(): boolean {
-    const { writes } = this.#host.held
-    return !this.isNested && this.#levels.length === 1 && writes === this.#writesAtStart
+  /** Whether it is an open transaction by itself, with no savepoint. */
+  get standsAlone(): boolean {
+    return !this.isNested && this.#levels.length === 1
   }
 
   /** Leads to its innermost level. */
@@ -129,6 +126,11 @@ export class LibraryTransaction {
         throw error
       }
     })
+  }
+
+  /** Commits, unasked by the library. On failure it stays open, so that the library's COMMIT fails too. */
+  commitOrStayFailed(): Promise<void> {
+    return this.#change(() => this.#commitFrom(0))
   }
 
   /** Rolls back. Rejects only if the engine kept some of the work. */

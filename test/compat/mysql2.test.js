@@ -157,16 +157,21 @@ eachEngine(
       connection.release()
     })
 
-    await t.test('may change the schema only in a transaction that holds no work', async (t) => {
+    await t.test('may change the schema only in a transaction of its own', async (t) => {
       const run = (...all) =>
         libraryTransaction(poolOn(engine, db), async ({ query }) => {
           for (const step of all) await (step === UNDO ? Promise.reject(step) : query(step))
         })
       await run('create table a (n int)', insert(1))
-      t.equal((await failure(run(insert(2), 'create table b (n int)'))).code, 'IMPLICIT_COMMIT')
-      t.equal((await failure(run('create table b (n int)', UNDO))).code, 'IMPLICIT_COMMIT')
+      await run(insert(2), 'create table b (n int)')
+      t.equal((await failure(run(insert(3), 'drop table b', UNDO))).code, 'IMPLICIT_COMMIT')
+      const swallowing = libraryTransaction(poolOn(engine, db), async ({ query }) => {
+        await query(insert(4))
+        for (const step of [insert(1), 'drop table a', insert(5)]) await failure(query(step))
+      })
+      t.match((await failure(swallowing)).code, /^TRANSACTION_/)
       t.equal((await failure(db.transaction(() => run('drop table a')))).code, 'IMPLICIT_COMMIT')
-      t.same(await ids(db), [1])
+      t.same(await ids(db), [1, 2, 3])
     })
 
     await t.test('names what it cannot do', async (t) => {
