@@ -67,15 +67,19 @@ function typesPass(folder) {
   return ['examples', 'test/types'].every((part) => passes(folder, [tool('tsc'), '-p', part]))
 }
 
-const names = Object.keys(LEFT_OUT_TESTS).map((name) => name.replace(/[^\w ]/g, '\\$&'))
-const filter = names.length > 0 ? { TAP_GREP: `/^(?!${names.join('|')})/` } : {}
+/** The variable that makes tap skip a release's tests that are left out. */
+function filterOf(commit) {
+  const names = Object.keys(LEFT_OUT_TESTS[commit]).map((name) => name.replace(/[^\w ]/g, '\\$&'))
+  return names.length > 0 ? { TAP_GREP: `/^(?!${names.join('|')})/` } : {}
+}
+
 const laterRoots = [ROOT]
 for (const commit of RELEASES) {
   const folder = checkOut(commit)
   const files = testsToRun(folder, laterRoots)
   console.log(`\n# Release ${commit}: its types, and ${files.length} test files that have changed`)
   const tests = ['node', path.join(ROOT, 'scripts/test.js'), ...files]
-  const results = [typesPass(folder), files.length === 0 || passes(folder, tests, filter)]
+  const results = [typesPass(folder), files.length === 0 || passes(folder, tests, filterOf(commit))]
   if (results.includes(false)) process.exitCode = 1
   laterRoots.push(folder)
 }

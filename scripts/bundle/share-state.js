@@ -46,8 +46,10 @@ function shared$(slot, make) {
       let value = code.slice(init.start, init.end)
       // A class takes its name from its variable only where it is assigned directly.
       if (init.type === 'ClassExpression' && !init.id) value = `class ${id.name}${value.slice(5)}`
-      // The annotation lets an app's bundler drop what the app does not use.
-      rewritten += `${code.slice(copiedUpTo, id.end)} = /* @__PURE__ */ shared$(${slot++}, () => (${value}))`
+      // The annotation lets an app's bundler drop what the app does not use. V8 compiles a
+      // `function` in brackets at first sight, where it would parse an arrow function twice.
+      const make = `(function () { return ${value}; })`
+      rewritten += `${code.slice(copiedUpTo, id.end)} = /* @__PURE__ */ shared$(${slot++}, ${make})`
       copiedUpTo = init.end
     }
     return copiedUpTo === 0 ? code : rewritten + code.slice(copiedUpTo) + helper

@@ -25,7 +25,18 @@ export const LEFT_OUT_FILES = {
   'test/cluster/pgbouncer-suite.test.js': "runs the repository's own test script",
 }
 
-/** Single tests, by the start of their name, with the reason. */
-export const LEFT_OUT_TESTS = {
+const SCRIPT_IN_BYTES = {
   'a script is split around strings and comments': 'expects a script in bytes to be refused',
+}
+
+/** Each release's single tests, by the start of their name, with the reason. */
+export const LEFT_OUT_TESTS = {
+  '53f794a': {
+    ...SCRIPT_IN_BYTES,
+  },
+  '32bfcfe': {
+    ...SCRIPT_IN_BYTES,
+    'returning [m':
+      'expects RETURNING to be refused on MySQL and MariaDB, where it is now emulated',
+  },
 }

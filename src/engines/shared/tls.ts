@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs'
 import { isIP } from 'node:net'
-import { checkServerIdentity, type ConnectionOptions } from 'node:tls'
+import type { ConnectionOptions } from 'node:tls'
 import { DbError, messageOf } from '../../errors.js'
 import { isWorkerd } from '../../platform.js'
 import type { Address, Location, SslOptions } from '../driver.js'
+import { nodeTls } from './node-tls.js'
 import { readTlsParameters, type TlsMode, type TlsParameters } from './tls-parameters.js'
 import { refuseWhatWorkerdIgnores } from './tls-workerd.js'
 
@@ -68,7 +69,7 @@ export function planTls(
       ...(url.maxVersion !== undefined && { maxVersion: url.maxVersion }),
       rejectUnauthorized: verification !== 'none',
       checkServerIdentity: (_, certificate) =>
-        verification === 'host' ? checkServerIdentity(name, certificate) : undefined,
+        verification === 'host' ? nodeTls().checkServerIdentity(name, certificate) : undefined,
     }
     return { mode: attemptMode, options }
   }

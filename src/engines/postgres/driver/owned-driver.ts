@@ -1,7 +1,7 @@
-import { TLSSocket } from 'node:tls'
 import { ignore, now } from '../../../timing.js'
 import { connectFailed, passwordFor } from '../../shared/dialing.js'
 import { HostList } from '../../shared/host-list.js'
+import { isTlsSocket } from '../../shared/node-tls.js'
 import type { Connection, Driver, DriverSettings, Location } from '../../driver.js'
 import { planTls, type TlsAttempt } from '../../shared/tls.js'
 import { dialWithTls } from '../../shared/tls-workerd.js'
@@ -77,7 +77,7 @@ export class OwnedDriver implements Driver {
     const dialOnce = async (tls: TlsAttempt): Promise<LoggedIn> => {
       const socket = await openSocket(endpointOf(host), tls, config.directTls, signal)
       const { onNotice } = this.#setup
-      const isSecure = tls.mode !== 'off' && socket instanceof TLSSocket
+      const isSecure = tls.mode !== 'off' && isTlsSocket(socket)
       const login = { config, host, password, onNotice, tls: isSecure ? tls.options : undefined }
       return { backend: await logIn(socket, login), isSecure }
     }

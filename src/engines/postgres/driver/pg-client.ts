@@ -1,10 +1,11 @@
 // Links over a client that the app's pool has connected. This is the only file that relies on what
 // `pg` does not document of a client, and it checks each thing before using it.
 import { Socket } from 'node:net'
-import { TLSSocket, type ConnectionOptions } from 'node:tls'
+import type { ConnectionOptions } from 'node:tls'
 import type pg from 'pg'
 import { DbError, type DbWarning } from '../../../errors.js'
 import { ignore } from '../../../timing.js'
+import { isTlsSocket } from '../../shared/node-tls.js'
 import type { CancelTarget } from './protocol/cancel.js'
 import type { Backend, LinkReceiver, PgLink } from './protocol/link.js'
 import { SocketLink } from './protocol/socket-link.js'
@@ -84,7 +85,7 @@ abstract class ClientLink extends SocketLink {
     const { host, port } = this.client
     // A name may stand for several servers, and only this one knows the key.
     const endpoint = endpointOf({ host: this.socket?.remoteAddress ?? host, port })
-    if (!(this.socket instanceof TLSSocket)) {
+    if (!this.socket || !isTlsSocket(this.socket)) {
       return { endpoint, tls: undefined, processId, secretKey }
     }
     const ssl: unknown = this.client.ssl

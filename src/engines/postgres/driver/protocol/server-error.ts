@@ -112,8 +112,10 @@ function withoutValues(error: ServerError, sqlState: string, sql: string): strin
     return `${BAD_VALUES[sqlState] ?? `A value was refused (SQLSTATE ${sqlState})`}. ${seeCause}`
   }
   // From the first quotation mark to the last, because a value may hold such marks itself.
-  return error.message.replace(/["'«»„“].*["'«»“”]|\d+/gs, (part) =>
-    sql.includes(part.replace(/^"|"$/g, '')) ? part : '…',
+  // The escapes are other languages' quotation marks.
+  return error.message.replace(
+    /["'\xab\xbb\u201e\u201c].*["'\xab\xbb\u201c\u201d]|\d+/gs,
+    (part) => (sql.includes(part.replace(/^"|"$/g, '')) ? part : '…'),
   )
 }
 

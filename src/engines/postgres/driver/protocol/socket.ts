@@ -1,6 +1,7 @@
 import { connect, type NetConnectOpts, type Socket } from 'node:net'
-import { connect as connectTls, type ConnectionOptions } from 'node:tls'
+import type { ConnectionOptions } from 'node:tls'
 import { ignore } from '../../../../timing.js'
+import { nodeTls } from '../../../shared/node-tls.js'
 import type { TlsAttempt } from '../../../shared/tls.js'
 import type { Host } from '../login/config.js'
 
@@ -54,7 +55,9 @@ export function startupPacket(...words: number[]): Buffer {
 }
 
 async function startTls(socket: Socket, options: ConnectionOptions): Promise<Socket> {
-  const secure = connectTls({ ...options, socket }).on('error', ignore)
+  const secure = nodeTls()
+    .connect({ ...options, socket })
+    .on('error', ignore)
   return next(secure, 'secureConnect', () => secure)
 }
 
