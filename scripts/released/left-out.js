@@ -36,6 +36,8 @@ export const LEFT_OUT_TESTS = {
   },
   '32bfcfe': {
     ...SCRIPT_IN_BYTES,
+    'a pool with another character set serves both sides [mysql]':
+      "was written for MariaDB: MySQL refuses the test's own query through mysql2",
     'returning [m':
       'expects RETURNING to be refused on MySQL and MariaDB, where it is now emulated',
   },

@@ -4,6 +4,7 @@ import fs from 'node:fs'
 import { createRequire } from 'node:module'
 import path from 'node:path'
 import v8 from 'node:v8'
+import tap from 'tap'
 import { NEEDS_A_SERVER } from './pglite-left-out.js'
 
 /** Thrown when a test asks for something that PGlite lacks. The test is then skipped. */
@@ -43,6 +44,8 @@ export function needsServer(testName) {
 
 /** An `Engine`, as engines.js describes it, on an empty PGlite. */
 export async function pgliteEngine(t) {
+  // PostgreSQL's own timers would keep the process alive.
+  if (!instance) tap.teardown(async () => (await instance).close())
   const pglite = await (instance ??= start())
   const { connect } = await import('sqlkeel')
   const connectors = []
