@@ -1,10 +1,4 @@
-import type {
-  CompiledQuery,
-  DatabaseConnection,
-  Driver,
-  QueryResult,
-  TransactionSettings,
-} from 'kysely'
+import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from 'kysely'
 import type { Runtime } from '../connect/run/runtime.js'
 import { DbError } from '../errors.js'
 import type { Limits } from '../pool/interrupt.js'
@@ -31,67 +25,23 @@ export interface KyselyEngine {
   ): KyselyQuery
 }
 
-/** Kysely's driver interface, on a Session. */
-export class KyselyDriver implements Driver {
-  readonly #routers: RouterSource
-  readonly #engine: KyselyEngine
-
-  constructor(routers: RouterSource, engine: KyselyEngine) {
-    this.#routers = routers
-    this.#engine = engine
-  }
-
-  init(): Promise<void> {
-    return Promise.resolve()
-  }
-
-  acquireConnection(): Promise<DatabaseConnection> {
-    const session = new LibrarySession(this.#routers(), this.#engine.rules)
-    return Promise.resolve(new KyselyConnection(session, this.#engine))
-  }
-
-  async beginTransaction(
-    connection: KyselyConnection,
-    settings: TransactionSettings,
-  ): Promise<void> {
-    const { isolationLevel: isolation, accessMode } = settings
-    if (isolation === 'snapshot') {
-      const message = "This engine has no 'snapshot' isolation. Use 'repeatable read'."
-      throw new DbError('UNSUPPORTED', message)
-    }
-    const readOnly = accessMode && accessMode === 'read only'
-    const { session } = connection
-    await session.inOrder(() => session.begin({ isolation, readOnly, clauses: [] }))
-  }
-
-  commitTransaction(connection: KyselyConnection): Promise<void> {
-    return connection.control('commit')
-  }
-
-  rollbackTransaction(connection: KyselyConnection): Promise<void> {
-    return connection.control('rollback')
-  }
-
-  savepoint(connection: KyselyConnection, name: string): Promise<void> {
-    return connection.control('savepoint', name)
-  }
-
-  rollbackToSavepoint(connection: KyselyConnection, name: string): Promise<void> {
-    return connection.control('rollback to', name)
-  }
-
-  releaseSavepoint(connection: KyselyConnection, name: string): Promise<void> {
-    return connection.control('release savepoint', name)
-  }
-
-  releaseConnection(connection: KyselyConnection): Promise<void> {
-    return connection.session.release()
-  }
-
-  /** The Connector stays open, since others may be using it. */
-  destroy(): Promise<void> {
-    return Promise.resolve()
-  }
+/**
+ * Makes one of Kysely's own drivers take its connections from a Session. It still begins and ends
+ * transactions by statements, so Kysely's log shows them as it always has.
+ */
+export function redirectDriver(
+  driver: Driver,
+  routers: RouterSource,
+  engine: KyselyEngine,
+): Driver {
+  return Object.assign(driver, {
+    init: () => Promise.resolve(),
+    acquireConnection: () =>
+      Promise.resolve(new KyselyConnection(new LibrarySession(routers(), engine.rules), engine)),
+    releaseConnection: (connection: KyselyConnection) => connection.session.release(),
+    // The Connector stays open, since others may be using it.
+    destroy: () => Promise.resolve(),
+  })
 }
 
 class KyselyConnection implements DatabaseConnection {
@@ -132,13 +82,5 @@ class KyselyConnection implements DatabaseConnection {
   killSession(): Promise<void> {
     this.#stopper?.abort()
     return this.session.release(true)
-  }
-
-  /** Sends a control of the transaction as SQL, so that its failure is the driver's own error. */
-  async control(command: string, name?: string): Promise<void> {
-    const { runtime } = this.session
-    const sql =
-      name === undefined ? command : `${command} ${runtime.primary.server.dialect.quote(name)}`
-    await this.#engine.queryOf(runtime, { sql, parameters: [] }, {}).run(this.session)
   }
 }

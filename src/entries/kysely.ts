@@ -1,6 +1,6 @@
 import { type Dialect, MysqlDialect, PostgresDialect, SqliteAdapter, SqliteDialect } from 'kysely'
 import { routerSource } from '../compat/hand-over.js'
-import { KyselyDriver, type KyselyEngine } from '../compat/kysely-driver.js'
+import { type KyselyEngine, redirectDriver } from '../compat/kysely-driver.js'
 import { Sequence } from '../compat/sequence.js'
 import type { Session } from '../connect/api/session.js'
 import { mysqlForKysely } from '../engines/mysql/compat/kysely.js'
@@ -26,10 +26,14 @@ export interface KyselyDialectOptions {
  */
 export function kyselyDialect(session: Session, options?: KyselyDialectOptions): Dialect {
   const routers = routerSource(session, 'kyselyDialect')
-  // Kysely's own dialect writes the SQL. Only its driver, which would use these settings, is replaced.
+  // Kysely's own dialect writes the SQL. Only its connections, which these settings would give, are replaced.
   const unused = {} as never
-  const withDriver = (dialect: Dialect, engine: KyselyEngine): Dialect =>
-    Object.assign(dialect, { createDriver: () => new KyselyDriver(routers, engine) })
+  const withDriver = (dialect: Dialect, engine: KyselyEngine): Dialect => {
+    const createOwn = dialect.createDriver.bind(dialect)
+    return Object.assign(dialect, {
+      createDriver: () => redirectDriver(createOwn(), routers, engine),
+    })
+  }
   switch (routers().runtime.primary.server.engine) {
     case 'postgres':
       return withDriver(new PostgresDialect(unused), POSTGRES_FOR_KYSELY)

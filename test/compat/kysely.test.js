@@ -80,6 +80,14 @@ eachEngine('Kysely on a pool of one', async (t, engine) => {
     t.same(await ids(db), [1, 2])
   })
 
+  await test('logs its BEGIN and COMMIT, as on its own driver', async (t) => {
+    const logged = []
+    const log = ({ query }) => void logged.push(query.sql)
+    const logging = new Kysely({ dialect: kyselyDialect(db), log })
+    await logging.transaction().execute((trx) => sql`select 1`.execute(trx))
+    t.same(logged, ['begin', 'select 1', 'commit'])
+  })
+
   await test('writes from inside the loop of a stream', async (t) => {
     await sql`insert into item values (1), (2), (3)`.execute(kysely)
     for await (const { id } of kysely.selectFrom('item').select('id').stream(1)) {
