@@ -2,8 +2,8 @@
 // for the new schema made from nothing, with the same undeclared things.
 import { col, ddl, sql, table } from 'sqlkeel'
 import { check, generate, migrate } from 'sqlkeel/migrate'
-import { folder } from '../migrate/support.js'
-import { eachEngine } from '../support/engines.js'
+import { folder } from '../../migrate/support.js'
+import { eachEngine } from '../../support/engines.js'
 import { differenceOf, dumpOf } from './dump.js'
 
 const ROUNDS = Number(process.env.SQLKEEL_TEST_WITNESS_ROUNDS ?? 8)
