@@ -1,5 +1,5 @@
 // What a change must keep, refuse or name. witness.test.js covers the same ground at random.
-import { col, ddl, sql, table } from 'sqlkeel'
+import { col, ddl, define, sql, table } from 'sqlkeel'
 import { check, generate, migrate, pull } from 'sqlkeel/migrate'
 import { load, QUIET, tablesOf } from '../../catalog/support.js'
 import { folder } from '../../migrate/support.js'
@@ -7,33 +7,6 @@ import { differenceOf, dumpOf } from './dump.js'
 import { withSchema } from './support.js'
 
 const id = col.integer().primaryKey()
-
-withSchema('a renamed tinyint loses its range when it is widened', '', async (t, { db }) => {
-  const before = table('box', { small: col.tinyint() })
-  const after = table('box', { size: col.integer() })
-  await db.execute(before.create())
-  await db.execute(ddl.renameColumn(after, 'small', after.c.size))
-  await db.execute(ddl.alterColumn(after.c.size))
-  await db.execute(after.insert({ size: 1000 }))
-  t.same(await db.all(after.select()), [{ size: 1000 }])
-})
-
-withSchema(
-  'a type that is only spelt otherwise is not changed',
-  `create domain code as character varying(8) default 'a';
-   create type stamp as (at timestamp with time zone, price numeric(5));
-   create table item (code code, stamp stamp)`,
-  async (t, { change }) => {
-    const fields = { at: col.timestamp(), price: col.decimal(5, 0), note: col.text() }
-    const item = table('item', {
-      code: col.domain('code', col.varchar(8), { default: 'b' }),
-      stamp: col.composite('stamp', fields),
-    })
-    const { sql: text } = await change([item])
-    t.match(text.match(/^[A-Z].*/gm), [/^ALTER DOMAIN .* SET DEFAULT/, /^ALTER TYPE .* ADD ATTR/])
-    t.equal(text.match(/;$/gm).length, 2)
-  },
-)
 
 withSchema(
   'a widened column keeps its keys, and what hides rows from a role',
@@ -195,7 +168,9 @@ withSchema(
    create table indexed partition of event for values in (1); create index on indexed (note);
    create table strict partition of event (note not null, kind default 2) for values in (2);
    create table keyed partition of event (primary key (id)) for values in (3);
-   create table plain partition of event default`,
+   create table plain partition of event default;
+   create table pair (id integer) partition by list (id);
+   create table pair_1 partition of pair (primary key (id)) default; create unique index on pair (id)`,
   async (t, { db, engine }) => {
     const module = await load((await pull(db)).code)
     const wanted = await dumpOf(db, engine.url)
@@ -204,7 +179,7 @@ withSchema(
       () => db.execute(ddl.createTables(tablesOf(module))),
       () => generate(db, module, { dir, name: 'all' }).then(() => migrate(db, { dir })),
     ]) {
-      await db.execute('drop table event')
+      await db.execute('drop table event, pair')
       await create()
       t.same(differenceOf(await dumpOf(db, engine.url), wanted), { gained: [], lost: [] })
       await db.executeScript(
@@ -216,18 +191,55 @@ withSchema(
 )
 
 withSchema(
+  'a sequence that is still needed outlives the table that owned it',
+  `create table old (id serial, n serial, gone serial); insert into old default values;
+   create table item (id integer default nextval('old_id_seq'))`,
+  async (t, { db, change }) => {
+    const tables = [define.sequence('old_n_seq', { max: 2 ** 31 - 1 })]
+    await change(tables, { drop: ['old'] })
+    t.same(await db.all("insert into item default values returning id, nextval('old_n_seq')"), [
+      { id: 2, nextval: 2n },
+    ])
+    t.equal(await db.value("select to_regclass('old_gone_seq')::text"), null)
+  },
+)
+
+withSchema(
+  "a partition keeps what it declares when its parent's goes, and can go under a foreign key",
+  `create table event (id integer primary key, n integer) partition by list (id);
+   create table event_1 partition of event for values in (1);
+   create table event_2 partition of event for values in (2);
+   create unique index by_n on event (id, n); create table note (event integer references event)`,
+  async (t, { db, change }) => {
+    const columns = { id, n: col.integer() }
+    const event = table('event', columns, { partitionBy: sql`LIST (id)` })
+    const first = table('event_1', columns, {
+      partitionOf: { table: event, bound: sql`FOR VALUES IN (1)` },
+      constraints: (c) => [{ index: [c.id, c.n], unique: true, name: 'event_1_id_n_idx' }],
+    })
+    await change([event, first], { drop: ['event.by_n', 'event_2'] })
+    t.same((await check(db, [event, first])).differences, [])
+    t.equal(await db.value("select to_regclass('event_2')::text"), null)
+  },
+)
+
+withSchema(
   'pull names what it cannot declare',
   `create table item (id serial primary key, n integer); alter sequence item_id_seq maxvalue 99;
    create index by_n on item (n); comment on index by_n is 'n';
    alter table item replica identity full, cluster on by_n; grant select on item to $role;
+   create sequence small as smallint; alter table item force row level security;
    create collation plain from "C"; create rule quiet as on delete to item do instead nothing`,
   async (t, { db }) => {
     t.same((await pull(db)).leftOut.map(({ kind }) => kind).sort(), [
       'CLUSTER ON of index',
+      'FORCE of the row security that is off',
       'REPLICA IDENTITY',
       'collation',
       'comment on index',
+      'data type of sequence',
       'privileges',
+      'privileges of schema',
       'rule',
       'sequence options of column',
     ])

@@ -26,6 +26,7 @@ const kinds = (conditions: Readonly<Record<string, string>>): string => {
 const OF_TABLE = onTable(
   kinds({
     'REPLICA IDENTITY': "relkind in ('r', 'p') and relreplident <> 'd'",
+    'FORCE of the row security that is off': 'relforcerowsecurity and not relrowsecurity',
     tablespace: 'reltablespace <> 0',
     'access method': "relam <> 0 and relam <> (select oid from pg_am where amname = 'heap')",
     'OF type': 'reloftype <> 0',
@@ -171,6 +172,12 @@ export const OTHERS = `select * from (${[
       or t.oid in (select rngtypid from pg_range where rngsubdiff <> 0 or rngcanonical <> 0 or rngcollation not in (0, 100))
       or typrelid in (select attrelid from pg_attribute join pg_class c on c.oid = attrelid and relkind = 'c'
         join pg_type f on f.oid = atttypid where attcollation <> f.typcollation)`),
+  ),
+  // The sequence of a serial or an identity has the type of its column.
+  ofObject(
+    'data type of',
+    `select 'pg_class'::regclass, seqrelid, 0 from pg_sequence where seqtypid <> 'bigint'::regtype
+       and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = seqrelid and refobjsubid > 0)`,
   ),
   ofObject('definition of', typesWhere("t.oid >= 16384 and typtype = 'b' and typelem = 0")),
   `select 'schema', null, nspname, null from user_schemas s

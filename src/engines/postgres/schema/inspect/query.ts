@@ -103,7 +103,8 @@ const INDEXES = `select i.indrelid as id, x.relname as name, i.indisunique as un
     (select json_agg(key) from (${INDEX_KEYS}) key) as keys,
     ${columnNames('i.indrelid', '(i.indkey::int2[])[i.indnkeyatts:]')} as include,
     pg_get_expr(i.indpred, i.indrelid, true) as where,
-    not i.indisvalid and x.relkind = 'i' as invalid, x.relispartition as inherited,
+    not i.indisvalid and x.relkind = 'i' as invalid,
+    x.relispartition and coalesce(c.conparentid <> 0, true) as inherited,
     x.reloptions as options, pg_get_indexdef(i.indexrelid) as sql
   from relations r join pg_index i on i.indrelid = r.oid join pg_class x on x.oid = i.indexrelid
   left join pg_constraint c

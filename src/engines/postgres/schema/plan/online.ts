@@ -1,6 +1,6 @@
 import { derivedName } from '../../../../builder/tree/derived-name.js'
 import { DbError } from '../../../../errors.js'
-import type { IndexDescription, ObjectName } from '../../../../schema/model/description.js'
+import type { ObjectName } from '../../../../schema/model/description.js'
 import { indexParts, type IndexParts } from '../../../../schema/operations/indexes.js'
 import { when } from '../../../../schema/operations/script.js'
 import type { Changes } from '../../../../schema/plan/changes.js'
@@ -25,6 +25,17 @@ const SUFFIXES = {
   check: 'check',
   exclusion: 'excl',
   'foreign key': 'fkey',
+}
+
+/** The index that a primary key or a unique constraint stands on. */
+function indexOfKey(part: Part, name: string): IndexParts {
+  if (part.object === 'index') {
+    const { keys, include, nullsNotDistinct = false } = part.item
+    return { name, unique: true, keys, include, nullsNotDistinct }
+  }
+  const keys = listedColumns(part).map((column) => ({ column, descending: false }))
+  const include = (part.object === 'primary key' && part.item.include) || []
+  return { name, unique: true, keys, include, nullsNotDistinct: false }
 }
 
 /**
@@ -181,36 +192,20 @@ export class OnlineSteps {
   #build(added: NewPart, table: ObjectName, interim: string, name: string): string | undefined {
     const { script } = this.#plan
     const { part, declared } = added
-    const {
-      source,
-      include = [],
-      nullsNotDistinct,
-      deferrable,
-      deferred,
-    } = part.item as IndexDescription
-    const columns = part.object === 'primary key' ? part.item.columns : undefined
-    const index: IndexParts =
-      part.object === 'index' && source
-        ? indexParts(script, declared.source, source)
-        : {
-            name,
-            unique: true,
-            keys:
-              columns?.map((column) => ({ column, descending: false })) ??
-              (part.item as IndexDescription).keys,
-            include,
-            nullsNotDistinct: nullsNotDistinct === true,
-          }
+    const source = part.object === 'index' ? part.item.source : undefined
+    const index = source ? indexParts(script, declared.source, source) : indexOfKey(part, name)
     const head = `CREATE ${when(index.unique, 'UNIQUE')}INDEX CONCURRENTLY ${script.name(interim)}`
     this.#transaction([
       `${head} ON ${script.qualified(table)} ${script.engine.indexBody(script, index)}`,
     ])
-    if (part.object === 'index' && source) {
+    if (source) {
       const built = script.qualified({ schema: table.schema, name: interim })
       return interim === name ? undefined : `ALTER INDEX ${built} RENAME TO ${script.name(name)}`
     }
+    const { deferrable, deferred } = part.item
     const timing = deferred ? ' DEFERRABLE INITIALLY DEFERRED' : deferrable ? ' DEFERRABLE' : ''
-    const key = `${columns ? 'PRIMARY KEY' : 'UNIQUE'} USING INDEX ${script.name(interim)}${timing}`
+    const kind = part.object === 'primary key' ? 'PRIMARY KEY' : 'UNIQUE'
+    const key = `${kind} USING INDEX ${script.name(interim)}${timing}`
     return `${this.#alter(table)} ADD CONSTRAINT ${script.name(name)} ${key}`
   }
 

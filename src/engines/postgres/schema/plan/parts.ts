@@ -1,5 +1,4 @@
 import type { DeclaredTable } from '../../../../schema/compare/differences.js'
-import type { IndexDescription } from '../../../../schema/model/description.js'
 import { writeAddConstraint } from '../../../../schema/operations/alter-table.js'
 import { constraintClause, constraintName } from '../../../../schema/operations/clauses.js'
 import { writeIndex } from '../../../../schema/operations/indexes.js'
@@ -8,6 +7,8 @@ import {
   computesWith,
   isForeignKey,
   isPlainIndex,
+  listedColumns,
+  partsOf,
   uses,
   type Part,
 } from '../../../../schema/plan/parts.js'
@@ -72,6 +73,7 @@ export class PartChanges {
     for (const table of tables) {
       const asked = [...table.drops]
       takeDown(table, movedColumns(table))
+      this.#makeOwn(table)
       pairTakenDown(table, table.drops.slice(asked.length), replaced)
       for (const part of table.adds) {
         const name = part.item.name ?? replaced.get(part.item)?.name
@@ -170,8 +172,8 @@ export class PartChanges {
         ? (IN_DEFINITION.exec(kind)?.[1] ?? [])
         : [],
     )
-    if (part.object === 'index' && part.item.method !== (declared as IndexDescription).method) {
-      const kept = (declared as IndexDescription).with ?? {}
+    if (part.object === 'index' && 'keys' in declared && part.item.method !== declared.method) {
+      const kept = declared.with ?? {}
       lost.push(...Object.keys(part.item.with ?? {}).filter((key) => !(key in kept)))
     }
     if (lost.length === 0) return
@@ -181,6 +183,24 @@ export class PartChanges {
       `The ${labelOf(object)} is to be made anew, and would lose its ${lost.join(', ')}. ` +
         `Change it in a migration of your own, or add --drop ${path}`,
     )
+  }
+
+  /** What a partition declares and has from its parent would go when the parent's is dropped. */
+  #makeOwn(table: TableChange): void {
+    const { changes, dependencies } = this.#work
+    if (!table.found.partitionOf || !table.declared) return
+    const outline = (part: Part): string =>
+      JSON.stringify([part.object, listedColumns(part), outlineOf(table, part)])
+    const lost = dependencies.ancestorsOf(table.found).flatMap((name) => {
+      const { drops = [], adds = [], restores = [] } = changes.tableOf(name) ?? {}
+      const back = [...adds, ...restores].map(outline)
+      return drops.map(outline).filter((each) => !back.includes(each))
+    })
+    const own = [...partsOf(table.found).filter(({ item }) => !item.inherited), ...table.adds]
+    for (const part of partsOf(table.declared)) {
+      const wanted = outline(part)
+      if (lost.includes(wanted) && !own.map(outline).includes(wanted)) table.adds.push(part)
+    }
   }
 
   #drop(table: TableChange, part: Part): void {

@@ -1,6 +1,6 @@
-import type { DeclaredTable } from '../../../../schema/compare/differences.js'
-import { displayName } from '../../../../schema/model/description.js'
+import { displayName, type ObjectName } from '../../../../schema/model/description.js'
 import { writeColumnComment, writeTableComment } from '../../../../schema/operations/comments.js'
+import type { Script } from '../../../../schema/operations/script.js'
 import { cannotGenerate, dropWarning } from '../../../../schema/plan/plan.js'
 import { same } from '../../../../schema/plan/renames.js'
 import type { TableChange } from '../../../../schema/plan/table-change.js'
@@ -8,11 +8,34 @@ import { parameterList, rowSecurity } from '../ddl/dialect.js'
 import type { Work } from './work.js'
 
 /** Drops tables in one statement, so that the keys among them are no obstacle. */
-export function dropTables({ plan, changes }: Work): void {
+export function dropTables(work: Work): void {
+  const { plan, changes, teardown, dependencies } = work
+  const { script } = plan
+  plan.addSql(
+    Array.from(
+      teardown.released,
+      (each) => `ALTER SEQUENCE ${script.qualified(each)} OWNED BY NONE`,
+    ),
+  )
+  // A foreign key to a partitioned table holds on to each partition until that is detached.
+  const isReferredTo = (table: ObjectName): boolean =>
+    !changes.dropped.some((each) => same(each, table)) &&
+    dependencies
+      .on({ kind: 'table', ...table })
+      .some(({ object, isAutomatic }) => object.isForeignKey && !isAutomatic)
+  for (const table of changes.dropped) {
+    const [parent, ...above] = table.partitionOf ? dependencies.ancestorsOf(table) : []
+    if (!parent || changes.dropped.some((each) => same(each, parent))) continue
+    if (![parent, ...above].some(isReferredTo)) continue
+    plan.addSql(
+      [detachSql(script, parent, table)],
+      `This fails if a foreign key refers to a row of ${displayName(table)}.`,
+    )
+  }
   for (const kind of ['table', 'foreign table']) {
     const tables = changes.dropped.filter((table) => table.kind === kind)
     if (tables.length === 0) continue
-    const names = tables.map((table) => plan.script.qualified(table)).join(', ')
+    const names = tables.map((table) => script.qualified(table)).join(', ')
     plan.addSql([`DROP ${kind.toUpperCase()} ${names}`], dropWarning(tables.map(displayName)))
   }
 }
@@ -23,12 +46,23 @@ export function leavesItsParent({ found, declared, aspects }: TableChange): bool
   return aspects.includes('partitionOf') && !!from && !(to && same(from, to))
 }
 
-/** Takes a partition out of its parent. */
-export function detach({ plan }: Work, { found, name }: TableChange): void {
+function detachSql(script: Script, parent: ObjectName, partition: ObjectName): string {
+  return `ALTER TABLE ${script.qualified(parent)} DETACH PARTITION ${script.qualified(partition)}`
+}
+
+/** Takes a partition out of its parent. It keeps its parent's keys, unless their target is dropped. */
+export function detach({ plan, changes }: Work, table: TableChange): void {
+  const { found, name } = table
   if (!found.partitionOf) return
-  const [parent, own] = [found.partitionOf.table, found].map((each) => plan.script.qualified(each))
+  const { script } = plan
+  const stranded = found.foreignKeys
+    .filter(({ inherited, target }) => inherited && changes.dropped.some((t) => same(t, target)))
+    .map(
+      (key) =>
+        `ALTER TABLE ${script.qualified(found)} DROP CONSTRAINT IF EXISTS ${script.name(key.name ?? '')}`,
+    )
   plan.addSql(
-    [`ALTER TABLE ${parent} DETACH PARTITION ${own}`],
+    [detachSql(script, found.partitionOf.table, found), ...stranded],
     `${name} is locked, and its rows leave its parent.`,
   )
 }
@@ -37,10 +71,10 @@ export function detach({ plan }: Work, { found, name }: TableChange): void {
 export function changeSettings(work: Work, table: TableChange): void {
   const { plan, online } = work
   const { script } = plan
-  const { found, aspects, name } = table
+  const { found, declared, aspects, name } = table
+  if (!declared) return
   const alter = `ALTER TABLE ${script.qualified(found)}`
   for (const aspect of aspects) {
-    const declared = table.declared as DeclaredTable
     if (aspect === 'unlogged') {
       online?.refuse(`the logging of ${name}`)
       plan.addSql(

@@ -2,6 +2,7 @@ import { nameKey } from '../../../../schema/model/description.js'
 import type { Script } from '../../../../schema/operations/script.js'
 import type { Changes } from '../../../../schema/plan/changes.js'
 import { cannotGenerate } from '../../../../schema/plan/plan.js'
+import { same } from '../../../../schema/plan/renames.js'
 import {
   homeOf,
   isRelation,
@@ -58,6 +59,8 @@ export class Teardown {
   readonly drops: DbObject[] = []
   /** What it drops at its end, since a column needs it until then. */
   readonly lastDrops: DbObject[] = []
+  /** The sequences that are still needed, though the column that owns them is dropped. */
+  readonly released = new Set<DbObject>()
   readonly #fates = new Map<string, Affected>()
   readonly #followed = new Set<string>()
   readonly #changes: Changes
@@ -159,11 +162,33 @@ export class Teardown {
     )
   }
 
+  /** Whether a sequence is declared, or is used by something that does not go with its owner. */
+  #outlives(sequence: DbObject, owner: DbObject): boolean {
+    const { others, tables } = this.#changes.comparison.declared
+    const declared = [
+      ...others.filter(({ kind }) => kind === 'sequence'),
+      ...tables.flatMap(({ columns }) => columns.flatMap((column) => column.sequence ?? [])),
+    ]
+    const family = this.#dependencies.familyOf(homeOf(owner))
+    const goes = (user: DbObject): boolean =>
+      [
+        { ...user, kind: 'column' },
+        { kind: 'table', ...homeOf(user) },
+      ].some((each) => this.fateOf(each) === 'dropped') ||
+      (isRelation(owner) && family.some((table) => same(table, homeOf(user))))
+    return (
+      declared.some((each) => same(each, sequence)) ||
+      this.#dependencies.on(sequence).some(({ object }) => !goes(object))
+    )
+  }
+
   /** What needs something that is dropped for good goes too, if the user says so. */
   #loseNeed(dependent: DbObject, need: DbObject, isOwned: boolean): Fate | undefined {
     const changes = this.#changes
     const [what, lost] = [labelOf(dependent), labelOf(need)]
     if (isOwned) {
+      if (dependent.kind === 'sequence' && this.#outlives(dependent, need))
+        this.released.add(dependent)
       const isElsewhere = need.kind === 'column' && dependent.kind === 'statistics object'
       if (isElsewhere) changes.warnings.push(`The ${what} is dropped with the ${lost}.`)
       return undefined
