@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process'
+import fs from 'node:fs'
 import path from 'node:path'
 import { promisify } from 'node:util'
 
@@ -6,7 +7,8 @@ import { promisify } from 'node:util'
 async function programFor(db) {
   const named = process.env.SQLKEEL_TEST_POSTGRES_BIN
   if (named) return path.join(named, 'pg_dump')
-  return path.join(await db.value("select setting from pg_config where name = 'BINDIR'"), 'pg_dump')
+  const bin = await db.value("select setting from pg_config where name = 'BINDIR'")
+  return fs.existsSync(bin) ? path.join(bin, 'pg_dump') : 'pg_dump'
 }
 
 /**

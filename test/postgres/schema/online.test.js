@@ -93,7 +93,7 @@ withSchema(
         await engine.query(
           'drop table post; create table post (n integer); insert into post values (1)',
         )
-        const post = table('post', { n: col.integer() }, { constraints: () => [rule] })
+        const post = table('post', { n: col.integer() }, { constraints: () => [{ ...rule, name }] })
         await generate(db, [post], { dir, name, online })
         let migrated
         const outcome = await writer.withConnection(async (keeper) => {

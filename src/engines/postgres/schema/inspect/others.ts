@@ -180,6 +180,9 @@ export const OTHERS = `select * from (${[
        and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = seqrelid and refobjsubid > 0)`,
   ),
   ofObject('definition of', typesWhere("t.oid >= 16384 and typtype = 'b' and typelem = 0")),
+  `select 'privileges of schema', null, nspname, null from pg_namespace s
+   join pg_init_privs on (classoid, objoid) = (s.tableoid, s.oid)
+   where s.oid in (select oid from wanted) and not (nspacl @> initprivs and initprivs @> nspacl)`,
   `select 'schema', null, nspname, null from user_schemas s
    where $1::text[] is null and not has_schema_privilege(s.oid, 'USAGE')`,
 ].join('\nunion all ')}) others where kind is not null`

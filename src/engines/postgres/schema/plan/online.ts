@@ -6,6 +6,7 @@ import { when } from '../../../../schema/operations/script.js'
 import type { Changes } from '../../../../schema/plan/changes.js'
 import {
   isForeignKey,
+  isPlainIndex,
   listedColumns,
   partsOf,
   uses,
@@ -25,6 +26,16 @@ const SUFFIXES = {
   check: 'check',
   exclusion: 'excl',
   'foreign key': 'fkey',
+}
+
+/** What follows its table's name in the name that the server would give a part. */
+function usualEnding({ declared, part }: NewPart): string[] {
+  if (part.object === 'primary key') return [SUFFIXES[part.object]]
+  if (part.object !== 'check') {
+    return [...listedColumns(part), isPlainIndex(part) ? 'idx' : SUFFIXES[part.object]]
+  }
+  const read = declared.columns.flatMap(({ name }) => (uses(part, [name], 'postgres') ? name : []))
+  return [...(read.length === 1 ? read : []), SUFFIXES.check]
 }
 
 /** The index that a primary key or a unique constraint stands on. */
@@ -141,14 +152,14 @@ export class OnlineSteps {
     const { found } = table
     if (part.object === 'exclusion') this.refuse(`a new exclusion constraint of ${table.name}`)
     this.#refuseEarlyUse(added)
-    const columns = part.object === 'primary key' ? [] : listedColumns(part)
-    const name = added.name ?? this.#freeName([found.name, ...columns, SUFFIXES[part.object]])
+    const ending = usualEnding(added)
+    const name = added.name ?? this.#freeName([found.name, ...ending])
     const interim = isReplacement ? this.#freeName([name, 'new']) : name
     const isIndexed = part.object === 'index' || part.object === 'primary key'
     if (found.partitionBy && part.object !== 'check') {
       // The parent takes over what its partitions have, and so reads no row.
       for (const leaf of this.#leavesOf(found)) {
-        const own = isIndexed ? this.#freeName([leaf.name, interim]) : interim
+        const own = isIndexed ? this.#freeName([leaf.name, ...ending]) : interim
         const finish = isIndexed
           ? this.#build(added, leaf, own, own)
           : this.#check(added, leaf, own)

@@ -112,7 +112,12 @@ export class Teardown {
       if (!this.fateOf(dependent)) this.add(dependent, fate)
       this.#follow({ object: dependent, fate })
     }
-    const isNeeded = links.some((link) => !MOVABLE.has(link.object.kind) && !link.isAutomatic)
+    const lastKeys = this.lastDrops.map(keyOf)
+    const isNeeded = links.some(
+      (link) =>
+        lastKeys.includes(keyOf(link.object)) ||
+        !(MOVABLE.has(link.object.kind) || link.isAutomatic),
+    )
     const isLast =
       /^(type|sequence|extension)$/.test(object.kind) || (isRoutine(object) && isNeeded)
     if (isLast && affected.fate === 'dropped') this.lastDrops.push(object)
@@ -139,6 +144,11 @@ export class Teardown {
       const isOwn = keyOf({ ...dependent, kind: 'column' }) === keyOf(cause.object)
       if (fate === 'dropped' || fate === 'redefined' || isOwn) return undefined
     }
+    const domain = dependent.kind === 'domain constraint' && this.#ownerOf(dependent)
+    if (domain && cause.fate === 'dropped' && this.fateOf(domain) === 'dropped') {
+      this.#follow({ object: domain, fate: 'dropped' })
+      return undefined
+    }
     if (cause.fate === 'dropped' && /^(type|domain constraint)$/.test(dependent.kind)) {
       if (this.#changes.types.some(({ state }) => state === 'changed')) return undefined
     }
@@ -149,6 +159,13 @@ export class Teardown {
     throw cannotGenerate(
       `this change to the ${labelOf(cause.object)}, since the ${labelOf(dependent)} depends on it`,
     )
+  }
+
+  /** What the server drops an object with. */
+  #ownerOf(object: DbObject): DbObject | undefined {
+    const owns = (need: DbObject): boolean =>
+      this.#dependencies.on(need).some((link) => link.isAutomatic && link.object === object)
+    return this.#dependencies.of(object).find(owns)
   }
 
   /** A default is dropped with its column, and set anew when the column's type changes. */
