@@ -226,6 +226,7 @@ withSchema(
 withSchema(
   'pull names what it cannot declare',
   `create table item (id serial primary key, n integer); alter sequence item_id_seq maxvalue 99;
+   alter sequence item_id_seq rename to counter;
    create index by_n on item (n); comment on index by_n is 'n';
    alter table item replica identity full, cluster on by_n; grant select on item to $role;
    create sequence small as smallint; alter table item force row level security;
@@ -238,6 +239,7 @@ withSchema(
       'collation',
       'comment on index',
       'data type of sequence',
+      'name of the sequence of column',
       'privileges',
       'privileges of schema',
       'rule',

@@ -86,6 +86,9 @@ const OF_OWNED_SEQUENCE = onTable(
   kinds({
     'sequence options of column': `case when deptype = 'i' or (seqstart, seqincrement, seqcycle) = (1, 1, false) then
       (seqstart, seqincrement, seqcycle, seqmin, seqcache) <> (1, 1, false, 1, 1) or seqmax not in ${LARGEST} end`,
+    // The server shortens a long name in a way of its own, so those are not looked at.
+    'name of the sequence of column': `(select relname::text from pg_class where oid = seqrelid) <> concat_ws('_', r.relname, attname, 'seq')
+      and octet_length(r.relname::text || attname) <= 58 and attnotnull and (deptype = 'i' or (seqstart, seqincrement, seqcycle) = (1, 1, false))`,
     'ownership of the sequence of column': `deptype = 'a' and not (attnotnull and (seqstart, seqincrement, seqcycle) = (1, 1, false)
       and 1 = (select count(*) from pg_depend uses join pg_attrdef d on d.oid = uses.objid join pg_class t on t.oid = adrelid
         where uses.classid = 'pg_attrdef'::regclass and uses.refobjid = seqrelid and not t.relispartition))`,
