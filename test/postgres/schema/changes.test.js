@@ -173,7 +173,10 @@ withSchema(
    create table pair_1 partition of pair (primary key (id)) default; create unique index on pair (id)`,
   async (t, { db, engine }) => {
     const module = await load((await pull(db)).code)
-    const wanted = await dumpOf(db, engine.url)
+    // From version 18 a NOT NULL has a name, which tells whether its partition was attached.
+    const dump = async () =>
+      (await dumpOf(db, engine.url)).map((each) => each.replace(/CONSTRAINT \w+_not_null /g, ''))
+    const wanted = await dump()
     const { dir } = folder(t)
     for (const create of [
       () => db.execute(ddl.createTables(tablesOf(module))),
@@ -181,7 +184,7 @@ withSchema(
     ]) {
       await db.execute('drop table event, pair')
       await create()
-      t.same(differenceOf(await dumpOf(db, engine.url), wanted), { gained: [], lost: [] })
+      t.same(differenceOf(await dump(), wanted), { gained: [], lost: [] })
       await db.executeScript(
         'insert into event (kind) values (1); insert into indexed (kind) values (1)',
       )

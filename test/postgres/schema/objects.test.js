@@ -23,6 +23,7 @@ const SCHEMA = `
   create procedure add_post(t text default 'x') language sql as $$ insert into post (id, title) values (nextval('ticket'), t) $$;
   create function tidy() returns trigger language plpgsql as 'begin new.title := trim(new.title); return new; end';
   create trigger a_tidy before insert or update of title on post for each row when (new.id > 0) execute function tidy();
+  create trigger takes instead of insert on x_titles for each row execute function tidy();
   create constraint trigger late after insert on post deferrable initially deferred for each row execute function tidy();
   alter table post enable row level security;
   create policy own on post for select to $role using (u_mine(owner) and id in (select id from v_first));`

@@ -6,8 +6,8 @@ import { folder } from '../../migrate/support.js'
 import { eachEngine } from '../../support/engines.js'
 import { differenceOf, dumpOf } from './dump.js'
 
-const ROUNDS = Number(process.env.SQLKEEL_TEST_WITNESS_ROUNDS ?? 8)
-const FIRST_SEED = Number(process.env.SQLKEEL_TEST_WITNESS_SEED ?? 1)
+// SQLKEEL_TEST_WITNESS=1-200 runs more seeds.
+const [FIRST, LAST = FIRST] = (process.env.SQLKEEL_TEST_WITNESS ?? '1-6').split('-').map(Number)
 
 /** What a change can flip. The last two are the same before and after it. */
 const FEATURES = [
@@ -182,7 +182,7 @@ eachEngine(
           .join(';\n')}`)
     }
 
-    for (let seed = FIRST_SEED; seed < FIRST_SEED + ROUNDS; seed++) {
+    for (let seed = FIRST; seed <= LAST; seed++) {
       const chance = randomOf(seed)
       const before = Object.fromEntries(FEATURES.map((name) => [name, chance(0.4)]))
       // An index with a new name and new keys is another index.

@@ -72,6 +72,7 @@ const OF_CONSTRAINT = onTable(
     'temporal key': "to_jsonb(c) -> 'conperiod' = 'true'",
     'NOT ENFORCED of constraint': "to_jsonb(c) -> 'conenforced' = 'false'",
     'NOT VALID of constraint': "not convalidated and contype = 'n'",
+    'name of NOT NULL constraint': "contype = 'n' and conislocal and conname !~ '_not_null[0-9]*$'",
     'NO INHERIT of check': "contype = 'c' and connoinherit",
     'column list of foreign key': "to_jsonb(c) -> 'confdelsetcols' <> 'null' and conparentid = 0",
   }),

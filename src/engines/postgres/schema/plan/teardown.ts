@@ -95,6 +95,11 @@ export class Teardown {
   /** Finds all that is in the way of what has been added. */
   follow(): void {
     for (const each of this.affected) this.#follow(each)
+    // A view's part may be found only after the view, by way of something else that it needs.
+    const views = new Set(this.drops.filter(isRelation).map(nameKey))
+    const isOnView = (each: DbObject): boolean =>
+      each.table !== undefined && views.has(nameKey(homeOf(each)))
+    this.drops.sort((a, b) => Number(isOnView(b)) - Number(isOnView(a)))
     // What needs an extension depends on one of its members, and so was not followed.
     this.lastDrops.sort((a, b) => Number(a.kind === 'extension') - Number(b.kind === 'extension'))
   }
@@ -132,8 +137,9 @@ export class Teardown {
     const home = this.fateOf({ kind: 'table', ...homeOf(dependent) })
     if (dependent.table !== undefined && home) {
       // It goes with its table or view. Tables are dropped after all else, and all at once.
-      const isOutOfTheWay = isRelation(cause.object) || cause.object.kind === 'column'
       const isOwn = nameKey(homeOf(dependent)) === nameKey(homeOf(cause.object))
+      const isOutOfTheWay =
+        /(table|^column)$/.test(cause.object.kind) || (isOwn && isRelation(cause.object))
       const needsStep = home === 'dropped' ? !isOutOfTheWay : !isOwn
       if (home !== 'dropped' && this.#isDeclared(dependent)) return 'redefined'
       return isMovable && needsStep ? (home === 'dropped' ? home : 'restored') : undefined
