@@ -25,6 +25,12 @@ const LONE_SURROGATE = /[\ud800-\udfff]/u
 /** The lone surrogates that do not stand for a byte; see script-bytes.ts. */
 const NEITHER_TEXT_NOR_BYTE = /[\ud800-\udc7f\udd00-\udfff]/u
 
+const HIDDEN_REST =
+  'A comment hides the rest of the script, since on this engine a carriage return does not end it. ' +
+  'Save the script with LF or CRLF line ends.'
+const HOLDS_NUL =
+  "The script holds a NUL character. If it is UTF-16, as PowerShell's > writes, save it as UTF-8."
+
 /** Up to this length, an unfinished statement is read again whenever more text comes. */
 const SHORT_STATEMENT = 16 * 1024
 
@@ -92,7 +98,7 @@ export class ScriptSplitter {
     this.#text = held + part
     this.#at = 0
     const nul = part.indexOf('\0')
-    if (nul >= 0) throw this.#fault(held.length + nul, 'The script holds a NUL character.')
+    if (nul >= 0) throw this.#fault(held.length + nul, HOLDS_NUL)
     const broken = part.search(this.#rules.binaryStrings ? NEITHER_TEXT_NOR_BYTE : LONE_SURROGATE)
     if (broken < 0) return
     const problem = 'The script holds something that is not UTF-8. Save or dump it as UTF-8.'
@@ -167,6 +173,7 @@ export class ScriptSplitter {
       }
       const isQuoted = token.kind === 'string' || token.kind === 'name'
       const isLastToken = this.#isFinished && tokenEnd === this.#text.length
+      if (isLastToken) this.#refuseHiddenRest(from + (last?.end ?? 0), tokenStart)
       if (delimiter !== ';' && !isQuoted) {
         if (delimiterAt < tokenStart) delimiterAt = this.#find(delimiter, tokenStart)
         if (isLastToken) delimiterAt = tokenStart
@@ -239,6 +246,18 @@ export class ScriptSplitter {
     if (setsDelimiter) throw this.#fault(at, 'DELIMITER needs the new delimiter on the same line.')
     const [name] = /^.\w*/.exec(this.#text.slice(at)) as RegExpExecArray
     throw this.#fault(at, `${name} is a command of the engine's own shell, not SQL. Remove it.`)
+  }
+
+  /**
+   * Where only a line feed ends a comment, the first one in a file whose lines end with CR alone
+   * hides all the rest. `from` and `to` enclose what follows the script's last token.
+   */
+  #refuseHiddenRest(from: number, to: number): void {
+    if (this.#rules.returnEndsComments) return
+    const lastLine = this.#text.slice(Math.max(from, this.#text.lastIndexOf('\n', to - 2)), to)
+    const comment = lastLine.search(/--|#/)
+    const lineEnd = comment < 0 ? -1 : lastLine.indexOf('\r', comment)
+    if (lineEnd >= 0 && lastLine.includes(';', lineEnd)) throw this.#fault(to - 1, HIDDEN_REST)
   }
 
   #find(text: string, from: number): number {

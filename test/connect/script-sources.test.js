@@ -107,6 +107,28 @@ eachEngine(
   { except: MYSQL.only },
 )
 
+eachEngine(
+  'a file in a form that the engine cannot read is refused, with the cure',
+  async (t, engine) => {
+    const db = await engine.open()
+    const text = `-- the log\n${LOG}${insert(1)}-- the end; really\n`
+    await t.rejects(db.executeScript(Buffer.from(`\ufeff${text}`, 'utf16le')), {
+      code: 'BAD_QUERY',
+      message: /UTF-16/,
+    })
+    const withReturns = text.replaceAll('\n', '\r')
+    if (engine.name === 'postgres') {
+      await db.executeScript(withReturns)
+    } else {
+      for (const script of [withReturns, cut(withReturns, 5)]) {
+        await t.rejects(db.executeScript(script), { code: 'BAD_QUERY', message: /LF or CRLF/ })
+      }
+      await db.executeScript(text.replaceAll('\n', '\r\n'))
+    }
+    t.strictSame(await notes(db), ['1'])
+  },
+)
+
 /** Bytes as mysqldump writes them. */
 function blobLiteral(bytes) {
   const escapes = { '\0': '\\0', '\n': '\\n', '\r': '\\r', '\x1a': '\\Z' }

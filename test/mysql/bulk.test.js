@@ -2,6 +2,7 @@ import fc from 'fast-check'
 import { col, table } from 'sqlkeel'
 import { eachEngine } from '../support/engines.js'
 import { failure, firstColumn } from '../support/fixtures.js'
+import { startRelay } from '../support/relay.js'
 import { BOTH, counter, eachWire, MARIADB, ONE, onOwnServer, sets } from './helpers.js'
 
 // On MariaDB the direct wire uses the bulk command, and the fallback the multi-row form of MySQL.
@@ -21,6 +22,41 @@ eachWire('a load takes few statements, of few sizes', async (t, open) => {
     10_007,
   )
 })
+
+eachEngine(
+  'a repeated load of 1,000 rows takes two round trips',
+  async (t, engine) => {
+    const visit = table('visit', {
+      id: col.integer().primaryKey(),
+      page: col.text(),
+      score: col.double(),
+      at: col.timestamp(),
+    })
+    // The delay lets all that is sent without waiting arrive before the first answer.
+    const relay = await startRelay(engine.url, { delayMs: 40 })
+    const db = await engine.open({ ...ONE, ssl: false }, relay.url)
+    t.teardown(() => relay.close())
+    await db.execute(visit.create())
+    let id = 0
+    const row = (n) => ({ id: ++id, page: n % 3 ? `/${n}` : null, score: n / 4, at: new Date(n) })
+    for (const makeQuery of [
+      () => visit.insertMany('id', 'page', 'score', 'at'),
+      () => visit.insertMany('id', 'page', 'score', 'at').onConflict('id').doUpdate('page'),
+      () => 'insert into visit values (:id, :page, :score, :at)',
+    ]) {
+      await db.executeMany(makeQuery(), sets(1000, row))
+      await db.ping()
+      const before = relay.roundTrips
+      await db.executeMany(makeQuery(), sets(1000, row))
+      t.equal(relay.roundTrips - before, 2)
+    }
+    t.strictSame(await db.one('select count(*) as n, count(page) as pages from visit'), {
+      n: 6000,
+      pages: 3996,
+    })
+  },
+  BOTH,
+)
 
 eachEngine(
   'MariaDB gets a chunk of updates as one command',
