@@ -19,6 +19,8 @@ import {
 } from './wire.js'
 
 const ERROR = 0xff
+/** A packet of this size is sent at once, so that the server works on it while the next is made. */
+const LARGE_PACKET = 8 * 1024
 
 /** Writes commands and reads replies itself, on the packets that mysql2 frames. */
 export class DirectWire implements Wire {
@@ -114,8 +116,12 @@ export class DirectWire implements Wire {
 
   /** While the server has work anyway, it costs nothing to wait for more commands. */
   #write(packet: Buffer): void {
+    const { socket } = this.tap
     if (this.#replies.length > 0) this.gatherWrites()
-    this.tap.socket.write(packet)
+    socket.write(packet)
+    if (!this.#corked || packet.length < LARGE_PACKET) return
+    socket.uncork()
+    socket.cork()
   }
 
   #take(packet: Packet): void {
