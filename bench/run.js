@@ -21,6 +21,7 @@ const USAGE = `Usage: npm run bench -- [JOB|GROUP|all]... [options]
   --scale X         multiplies every size
   --smoke           one tiny run of each job: it checks the results, and its times mean nothing
   --chart FILE      also draws an SVG
+  --json FILE       also saves every run's figures
 
 With no job it runs the groups "speed", "shop" and "network".
 MySQL's jobs need a MySQL, as the tests do.
@@ -47,6 +48,7 @@ function readArguments() {
         scale: { type: 'string', default: '1' },
         smoke: { type: 'boolean' },
         chart: { type: 'string' },
+        json: { type: 'string' },
         help: { type: 'boolean' },
       },
     })
@@ -120,3 +122,7 @@ try {
 if (outcomes.length === 0) fail('None of those contenders takes part in those jobs.')
 if (!values.smoke) console.log(`${targetTable(outcomes)}\n${describeSetUp(fixtures, runs)}`)
 if (values.chart) fs.writeFileSync(values.chart, drawChart(outcomes))
+if (values.json) {
+  const saved = outcomes.map(({ job, results }) => ({ job, results: Object.fromEntries(results) }))
+  fs.writeFileSync(values.json, JSON.stringify(saved))
+}
