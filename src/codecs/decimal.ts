@@ -40,8 +40,8 @@ export function toUnits({ negative, whole, fraction }: DecimalParts, scale: numb
 }
 
 /** The text of a count of units of 10^-scale, with exactly `scale` places. */
-export function formatUnits(units: bigint, scale: number): string {
-  const digits = (units < 0n ? -units : units).toString().padStart(scale + 1, '0')
+export function formatUnits(units: bigint | number, scale: number): string {
+  const digits = (units < 0 ? -units : units).toString().padStart(scale + 1, '0')
   const point = digits.length - scale
-  return `${units < 0n ? '-' : ''}${digits.slice(0, point)}${scale ? '.' : ''}${digits.slice(point)}`
+  return `${units < 0 ? '-' : ''}${digits.slice(0, point)}${scale ? '.' : ''}${digits.slice(point)}`
 }

@@ -109,6 +109,33 @@ eachEngine(
   { needsSession: true },
 )
 
+eachEngine(
+  'decimals beside computed ones, and groups in order',
+  async (t, engine) => {
+    const item = table(
+      'item',
+      { id, price: col.decimal(15, 2), note: col.text() },
+      { constraints: (c) => [{ index: [c.price], name: 'by_price' }] },
+    )
+    const rows = rowsOf((i) => ({ price: `${9_999_999_998_000 + i}.10` }))
+    const { db, seeks, warnings } = await open(t, engine, item, rows)
+    const { price } = item.c
+    const near = (i, more) => fn.value(rows[i].price, col.decimal(15, 2)).add(more)
+    await seeks('by_price', price.eq(near(3, '1.00')), (row) => row.id === 4)
+    await seeks('by_price', price.eq(near(3, '0.000001')), () => false)
+    await seeks('by_price', price.lt(near(2, '0.000001')), (row) => row.id <= 2)
+    await seeks('by_price', near(1497, '-0.000001').lt(price), (row) => row.id >= 1497)
+    const within = price.between(near(3, '0.000001'), near(5, '0'))
+    await seeks('by_price', within, (row) => row.id === 4 || row.id === 5)
+    t.strictSame(warnings, [])
+
+    const groups = item.select({ price, n: fn.count() }).groupBy(price).orderBy(price).limit(1)
+    t.strictSame(await db.all(groups), [{ price: rows[0].price, n: 1 }])
+    t.equal(warnings.length, isMysql(engine) ? 1 : 0)
+  },
+  { needsSession: true },
+)
+
 const DOCS = [
   { k: 7 },
   { k: '7' },

@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import t from 'tap'
 import { valueChecker } from '../../dist/codecs/check/check-value.js'
+import { formatDecimal, formatUnits, parseDecimal, toUnits } from '../../dist/codecs/decimal.js'
 import { Interval, Range } from '../../dist/codecs/index.js'
 import { BUILT_IN } from '../../dist/engines/postgres/codecs/built-in.js'
 import { EXTENSION_TYPES } from '../../dist/engines/postgres/codecs/extensions.js'
@@ -145,4 +146,20 @@ t.test('a Range never includes an unbounded end', async (t) => {
   t.equal(Range.empty().isEmpty, true)
   t.throws(() => new Range(1), { code: 'BAD_PARAMETER' })
   t.throws(() => new Range(1, 2, '[['), { code: 'BAD_PARAMETER' })
+})
+
+t.test("a decimal's short cuts give what parsing and formatting it does", async (t) => {
+  const units = fc.oneof(fc.integer({ min: -2000, max: 2000 }), fc.maxSafeInteger())
+  const numbers = fc.tuple(units, fc.integer({ min: 0, max: 17 })).map(([n, e]) => +`${n}e-${e}`)
+  const texts = fc.stringMatching(/^-?[019]{1,3}(\.[019]{0,3})?$/)
+  const cases = fc.tuple(fc.oneof(numbers, texts), fc.constantFrom(1, 2, 3, 9, 15))
+  const plainly = (value, scale) => {
+    const parts = parseDecimal(String(value))
+    const isNumber = typeof value === 'number'
+    return isNumber ? formatUnits(toUnits(parts, scale), scale) : formatDecimal(parts, scale)
+  }
+  const wrong = fc
+    .sample(cases, { seed: SEED, numRuns: 5000 })
+    .filter(([v, scale]) => scalarReader({ kind: 'decimal', scale })(v) !== plainly(v, scale))
+  t.strictSame(wrong, [])
 })

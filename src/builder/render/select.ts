@@ -138,7 +138,10 @@ export function writeSelect(w: Writer, given: SelectNode, list?: () => string): 
   } else if (having) sql += ` HAVING ${having}`
   w.groupTerms = computed
   sql += writeOrderBy(w, node.orderBy, node)
-  if (node.limit && !w.grouped && !distinct) checkOrder(w, node.orderBy, node)
+  // An index can give groups in its order only if it also makes them.
+  const [[group], [first]] = [groupBy, node.orderBy]
+  const followsIndex = !w.grouped || (group && first && sameExpression(group, first.by))
+  if (node.limit && followsIndex && !distinct) checkOrder(w, node.orderBy, node)
   w.groupTerms = undefined
   if (node.limit ?? node.offset) sql += writePaging(w, node)
   if (lock) sql += writeLock(w, node, lock)

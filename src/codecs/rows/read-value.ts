@@ -110,17 +110,20 @@ function readDecimal(value: unknown, scale: number | undefined): string {
   return isNoisy ? formatUnits(toUnits(parts, scale), scale) : formatDecimal(parts, scale)
 }
 
-/** Most values are already written as they are wanted, or lack only some zeros at the end. */
+/** A double holds every decimal of 15 digits, and is the nearest double to no other. */
+const DOUBLE_DIGITS = 15
+
+/** {@link readDecimal}, with short cuts for the values that already have `scale` places. */
 function decimalReader(scale: number | undefined): Convert {
-  if (!scale || scale < 0) return (value) => readDecimal(value, scale)
+  if (!scale || scale < 0 || scale > DOUBLE_DIGITS) return (value) => readDecimal(value, scale)
   // What starts with '-0' is left out, since it may be a zero whose sign must go.
-  const plain = new RegExp(String.raw`^(?:-?[1-9]\d*|0)(?:\.\d{1,${scale}})?$`)
+  const canonical = new RegExp(String.raw`^(?:-?[1-9]\d*|0)\.\d{${scale}}$`)
+  const unitsInOne = Number(`1e${scale}`)
   return (value) => {
-    const text = typeof value === 'number' ? String(value) : value
-    if (typeof text !== 'string' || !plain.test(text)) return readDecimal(value, scale)
-    if (text[text.length - scale - 1] === '.') return text
-    const point = text.indexOf('.')
-    return point < 0 ? `${text}.${'0'.repeat(scale)}` : text.padEnd(point + 1 + scale, '0')
+    if (typeof value === 'string' && canonical.test(value)) return value
+    const units = typeof value === 'number' ? Math.round(value * unitsInOne) : NaN
+    const isExact = Math.abs(units) < 10 ** DOUBLE_DIGITS && units / unitsInOne === value
+    return isExact ? formatUnits(units, scale) : readDecimal(value, scale)
   }
 }
 

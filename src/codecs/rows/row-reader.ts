@@ -94,12 +94,34 @@ function shapedReader(shape: RowShape, rowMode: RowOptions['rowMode']): RowReade
       ? { kind: 'array', items: shape.fields.map((field) => fieldPlan(field, shape, false)) }
       : objectPlan(shape, shape, false)
   return {
-    types: shape.types,
+    types: typesToRead(shape),
     mapper(names) {
       mapper ??= compilePlan(plan())
       return shape.checked?.(mapper, names) ?? mapper
     },
   }
+}
+
+function childRowsIn(fields: readonly ShapeField[]): (ShapeField & { kind: 'rows' })[] {
+  return fields.flatMap((field) =>
+    field.kind === 'object' ? childRowsIn(field.fields) : field.kind === 'rows' ? field : [],
+  )
+}
+
+function isDeclared({ types, fields }: RowShape): boolean {
+  return !types.includes(undefined) && childRowsIn(fields).every(({ shape }) => isDeclared(shape))
+}
+
+/**
+ * A driver searches JSON for numbers that parsing would round. Child rows of declared types hold
+ * none, so they are asked for as text, and parsed here.
+ */
+function typesToRead({ types, fields }: RowShape): RowShape['types'] {
+  const read = [...types]
+  for (const { index, shape } of childRowsIn(fields)) {
+    if (types[index]?.kind === 'json' && isDeclared(shape)) read[index] = { kind: 'text' }
+  }
+  return read
 }
 
 function objectPlan(

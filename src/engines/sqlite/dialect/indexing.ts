@@ -18,8 +18,8 @@ import {
   written,
 } from '../../../builder/dialects/indexing.js'
 import { literal } from '../../../builder/nodes/constructors.js'
-import { TYPES } from '../../../builder/nodes/value-types.js'
-import type { BoundNode, ColumnNode, Expression } from '../../../builder/tree/node.js'
+import { scaleOf, TYPES } from '../../../builder/nodes/value-types.js'
+import type { BoundNode, ColumnNode, Expression, Node } from '../../../builder/tree/node.js'
 import { isNarrowDecimal, SQLITE_FUNCTIONS as OWN } from '../codecs/functions.js'
 import { RANGE_COUNT, rangeAround, rangesFor } from './case-ranges.js'
 
@@ -136,6 +136,43 @@ function byStoredTimestamp(test: Filter): Expression | undefined {
   return baseOf(found?.column.type)?.storedAs && found?.test
 }
 
+/** Whether writing `node` twice gives the same value twice, as far as its tree shows. */
+function isRepeatable(node: Node): boolean {
+  if (node.kind === 'scalar') {
+    const { projection, from, joins, where, limit } = node.query
+    const parts = [...projection.items.map((item) => item.node), ...(where ? [where] : [])]
+    const isPlain = from?.origin.kind === 'table' && joins.length === 0 && !limit
+    return isPlain && !node.query.having && parts.every(isRepeatable)
+  }
+  if (node.kind === 'raw' || applying('random', node as Expression)) return false
+  if (node.kind === 'aggregate' && node.filter) return false
+  return 'args' in node ? node.args.every(isRepeatable) : /^(column|bound|literal)$/.test(node.kind)
+}
+
+/**
+ * A column that holds decimals as numbers is compared with a computed decimal, which is text, through
+ * sort keys. As a double that text is off by less than the column's last place.
+ */
+function byNearDouble(test: Filter, facts: IndexFacts): Expression | undefined {
+  if (test.kind !== 'operator' || !/^(eq|[lg]te?|between)$/.test(test.operator)) return undefined
+  const isDecimal = (side: Expression, narrow: boolean): boolean => {
+    const type = baseOf(side.type)
+    return type?.kind === 'decimal' && isNarrowDecimal(type) === narrow
+  }
+  const at = test.args.findIndex((side) => tableColumn(side) && isDecimal(side, true))
+  const column = tableColumn(test.args[at])
+  const [low, high = low] = test.args.filter((side) => side !== column)
+  if (!column || !low || !high || (at > 0 && test.operator === 'between')) return undefined
+  const isKeyed = isDecimal(low, false) || isDecimal(high, false)
+  if (!isKeyed || !facts.covers(column) || ![low, high].every(isRepeatable)) return undefined
+  const place = `1e${-(scaleOf(column.type) ?? 0)}`
+  const from = written(TYPES.boolean, `{0} >= CAST({1} AS REAL) - ${place}`, column, low)
+  const to = written(TYPES.boolean, `{0} <= CAST({1} AS REAL) + ${place}`, column, high)
+  const isAbove = test.operator.startsWith(at === 0 ? 'gt' : 'lt')
+  const isRange = test.operator === 'eq' || test.operator === 'between'
+  return narrowed(isRange ? narrowed(from, to) : isAbove ? from : to, test)
+}
+
 /** Warns of what no rewriting can bring to the index that was made for it. */
 function warnOfMissedIndex(node: Expression | undefined, facts: IndexFacts): void {
   const [column] = (applying('lower', node) ?? applying('upper', node))?.args.map(tableColumn) ?? []
@@ -169,7 +206,8 @@ function filter(test: Filter, facts: IndexFacts): Expression | undefined {
     byLowerCase(test, facts) ??
     byPattern(test, facts) ??
     byJsonValue(test, facts) ??
-    byStoredTimestamp(test)
+    byStoredTimestamp(test) ??
+    byNearDouble(test, facts)
   const isSought = test.kind === 'in' ? !test.negated : /^(eq|[lg]te?|between)$/.test(test.operator)
   if (found || !isSought) return found
   const left = test.kind === 'in' ? test.left : test.args[0]
