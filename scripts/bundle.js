@@ -23,6 +23,7 @@ const LIBRARIES = {
   kysely: 'entries/kysely',
   builder: 'entries/builder',
   migrate: 'entries/migrate',
+  typed: 'entries/typed',
   otel: 'otel/index',
 }
 const COMMAND = { cli: 'entries/cli' }

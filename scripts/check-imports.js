@@ -47,7 +47,8 @@ const NO_TYPE_CYCLES = ['txn/', 'pool/']
 
 /** The one folder that may import each of these packages. */
 const PACKAGE_HOMES = [
-  [/^(pg($|[-/])|pgpass$|libpg-query$|@electric-sql\/)/, 'engines/postgres/'],
+  [/^(pg($|[-/])|pgpass$|@electric-sql\/)/, 'engines/postgres/'],
+  [/^libpg-query$/, 'migrate/types/analysis/'],
   [/^mysql2($|\/)/, 'engines/mysql/'],
   [/^(better-sqlite3|node:sqlite)$/, 'engines/sqlite/'],
   [/^generic-pool$/, 'pool/'],

@@ -1,4 +1,13 @@
-import { baseline, check, generate, migrate, pull, rollback, status } from '../entries/migrate.js'
+import {
+  baseline,
+  check,
+  generate,
+  migrate,
+  pull,
+  rollback,
+  status,
+  types,
+} from '../entries/migrate.js'
 import type { Finding, PlannedMigration, RunOptions } from '../entries/migrate.js'
 import { loadTables } from '../migrate/check/load-tables.js'
 import { writePulled } from '../migrate/commands/pull.js'
@@ -104,6 +113,18 @@ export const COMMANDS: Record<CommandName, (call: Call) => Promise<Outcome>> = {
   async baseline({ flags: { dir, to }, databases }) {
     const result = await baseline(await databases.open('write'), { dir, to })
     return { data: result, text: result.recorded.map((name) => `Recorded ${name}`).join('\n') }
+  },
+
+  async types({ flags: { queries, check, dir }, databases }) {
+    const { db, scratch } = await databases.openToCompare('read')
+    const result = await types(db, { queries, check, dir, scratch })
+    const lines = [
+      ...result.written.map((path) => `${check ? 'Stale:' : 'Wrote'} ${path}`),
+      ...result.removed.map((path) => `${check ? 'Left over:' : 'Removed'} ${path}`),
+      ...(result.ok ? [] : ['Run sqlkeel types, and commit what it writes.']),
+    ]
+    const current = `The modules are current. Queries: ${result.queries}.`
+    return { data: result, text: lines.join('\n') || current, ok: result.ok }
   },
 }
 

@@ -17,6 +17,8 @@ const FLAGS = {
     help: 'a module, folder or glob that exports the tables. Default: schema.ts',
   },
   dir: { value: 'FOLDER', help: 'the folder of migrations. Default: migrations' },
+  queries: { value: 'FOLDER', help: 'the folder of .sql files. Default: queries' },
+  check: { help: 'write nothing, and fail if a module is stale' },
   out: { value: 'FILE', help: 'where to write the declarations. Default: standard output' },
   schema: { value: 'NAME', multiple: true, help: "a schema to read. Default: the connection's" },
   rename: { value: 'OLD=NEW', multiple: true, help: 'a table, or TABLE.COLUMN, has a new name' },
@@ -53,6 +55,10 @@ const COMMANDS = {
   status: { help: 'List the migrations, and which are applied', flags: ['dir'] },
   baseline: { help: 'Record migrations as applied, without running them', flags: ['dir', 'to'] },
   rollback: { help: 'Undo the last migration', flags: RUN_FLAGS },
+  types: {
+    help: 'Write a module of typed queries for each .sql file',
+    flags: ['queries', 'check', 'scratch', 'dir'],
+  },
 } as const satisfies Record<string, { help: string; flags: readonly FlagName[] }>
 
 /** One of the commands. */

@@ -1,8 +1,9 @@
-// What an engine gives to `pull`, `check`, `generate` and `migrate`. Only the entries of those
+// What an engine gives to `pull`, `check`, `generate`, `migrate` and `types`. Only the entries of those
 // tools register it, so an app that runs queries loads none of it.
 import type { Connector, Session } from '../connect/api/session.js'
 import { DbError } from '../errors.js'
 import type { MigrationEngine } from '../migrate/run/migration-engine.js'
+import type { Describer } from '../migrate/types/describer.js'
 import type { CompareRules } from '../schema/compare/rules.js'
 import type { Catalog } from '../schema/model/description.js'
 import type { TypeSyntax } from '../schema/model/sql-type.js'
@@ -51,6 +52,8 @@ export interface SchemaTools {
   readonly throwawayUrl?: string
   readonly pull: PullRules
   readonly run: MigrationEngine
+  /** Loads what `types` needs, and reads what it must know of the database first. */
+  openDescriber?(db: Connector): Promise<Describer>
 }
 
 const toolsByEngine = new Map<Engine, SchemaTools>()

@@ -70,6 +70,7 @@ const RULES = {
     empty: BOOLEAN,
   }),
   check: rules({ dir: TEXT, scratch: CONNECTOR, strict: BOOLEAN }),
+  types: rules({ queries: TEXT, check: BOOLEAN, dir: TEXT, scratch: CONNECTOR }),
   run: rules({
     dir: TEXT,
     dryRun: BOOLEAN,

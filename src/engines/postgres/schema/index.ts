@@ -23,4 +23,5 @@ export const postgresTools: SchemaTools = {
     ),
   pull: postgresPull,
   run: postgres,
+  openDescriber: async (db) => (await import('./describe/index.js')).openDescriber(db),
 }
