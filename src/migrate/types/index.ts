@@ -131,17 +131,18 @@ async function typeFiles(
       if (!(error instanceof DbError)) throw error
       const { code, line, message } = error
       if (code === 'MIGRATION_REFUSED') faults.push({ message, line })
-      else if (code === 'BAD_QUERY')
+      else if (code === 'BAD_QUERY') {
         faults.push({ message: `${path}:${line ?? 1}: ${message}`, line })
-      else throw error
+      } else throw error
       return []
     }
     const queries = await readText(path)
       .then((text) => checkNames(readQueries(text, typing.dialect.lexical)))
       .catch(note)
     const done: TypedQuery[] = []
-    for (const query of queries)
+    for (const query of queries) {
       done.push(...(await typeQuery(query, typing).then((each) => [each], note)))
+    }
     typed.set(path, done)
   }
   if (faults.length === 0) return typed

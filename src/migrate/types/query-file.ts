@@ -58,8 +58,9 @@ export function readQueries(text: string, rules: LexicalRules): NamedQuery[] {
   const comments = commentsIn(text, rules)
   const heads = comments.filter((comment) => directiveOf(comment)?.kind === 'name')
   const [unnamed] = splitScript(text.slice(0, heads[0]?.start), rules)
-  if (unnamed)
+  if (unnamed) {
     throw faultAt(unnamed.line, 'Put a comment such as "-- name: userById" above this statement.')
+  }
   return heads.map((head, index) => {
     const name = NAME.exec(directiveOf(head)?.rest ?? '')?.[1]
     if (name === undefined) throw faultAt(head.line, 'Write one name, as in "-- name: userById".')
@@ -158,8 +159,9 @@ function annotations(comments: readonly Comment[], kind: string): Map<string, An
     const name = unquote(written)
     if (found.has(name)) throw faultAt(line, `An earlier comment is also about ${name}.`)
     let type = base === undefined ? undefined : namedType(base, line)
-    for (let left = brackets.length; type && left > 0; left -= 2)
+    for (let left = brackets.length; type && left > 0; left -= 2) {
       type = { kind: 'array', element: type }
+    }
     const notNull = nulls === undefined ? undefined : not !== undefined
     found.set(name, {
       line,

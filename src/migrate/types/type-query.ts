@@ -67,8 +67,9 @@ export async function typeQuery(query: NamedQuery, typing: Typing): Promise<Type
   const keys = columns.map((column) => column.name)
   refuseStrays(query.columns, keys, 'column')
   const twice = keys.find((key, at) => keys.indexOf(key) < at)
-  if (twice !== undefined)
+  if (twice !== undefined) {
     throw faultAt(query.line, `Two columns are called "${twice}". Give one an alias.`)
+  }
   const typed = columns.map((column, at) =>
     typeColumn(column, proven?.[at], query.columns.get(column.name)),
   )

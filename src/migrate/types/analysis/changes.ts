@@ -25,8 +25,9 @@ export function readInsert(insert: InsertStmt, outer: Scope): Rows {
   const columns = listed(cols, from)
   const lists =
     selectStmt && 'SelectStmt' in selectStmt ? selectStmt.SelectStmt.valuesLists : undefined
-  for (const list of lists ?? [])
+  for (const list of lists ?? []) {
     itemsOf(list).forEach((node, at) => store(evaluate(node, scope), columns[at]))
+  }
   if (selectStmt && !lists) {
     scope.context
       .query(selectStmt, scope)
@@ -74,9 +75,9 @@ export function readMerge(merge: MergeStmt, outer: Scope): Rows {
       'MergeWhenClause' in node ? node.MergeWhenClause : {}
     if (matchKind === 'MERGE_WHEN_NOT_MATCHED_BY_SOURCE') pad(source)
     visit(condition, scope)
-    if (values)
+    if (values) {
       values.forEach((each, at) => store(evaluate(each, scope), listed(targetList, target)[at]))
-    else assign(targetList, target, scope)
+    } else assign(targetList, target, scope)
   }
   return { columns: readOutputs(merge.returningClause?.exprs, scope) }
 }

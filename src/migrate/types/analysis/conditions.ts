@@ -77,8 +77,9 @@ function needed(node: Node | undefined, scope: Scope): Found {
   }
   if ('CollateClause' in node) return needed(node.CollateClause.arg, scope)
   if ('TypeCast' in node) return through('::', [node.TypeCast.arg])
-  if ('FuncCall' in node)
+  if ('FuncCall' in node) {
     return through(builtInName(node.FuncCall.funcname), node.FuncCall.args ?? [])
+  }
   if (!('A_Expr' in node) || node.A_Expr.kind !== 'AEXPR_OP') return []
   return through(builtInName(node.A_Expr.name), [node.A_Expr.lexpr, node.A_Expr.rexpr])
 }

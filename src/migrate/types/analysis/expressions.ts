@@ -296,8 +296,9 @@ function noteAggregate(
   const isOwn = read.length === 0 || read.includes(scope.level)
   scope.level.mayAggregate = true
   if (isOwn && isKnown) scope.level.aggregates = true
-  for (let outer = scope.outer; outer && !isOwn; outer = outer.outer)
+  for (let outer = scope.outer; outer && !isOwn; outer = outer.outer) {
     outer.level.mayAggregate = true
+  }
   return isOwn
 }
 

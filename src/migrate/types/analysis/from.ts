@@ -62,8 +62,9 @@ function readChain(item: Node, before: From, scope: Scope): From {
   }
   // Brackets would set the join apart, and the tree does not show them.
   const { larg, jointype, quals } = item.JoinExpr
-  if (!larg || !quals || (jointype !== 'JOIN_INNER' && jointype !== 'JOIN_LEFT'))
+  if (!larg || !quals || (jointype !== 'JOIN_INNER' && jointype !== 'JOIN_LEFT')) {
     throw new Unreadable()
+  }
   return readJoin(item.JoinExpr, readChain(larg, before, scope), { ...scope, from: NO_FROM })
 }
 
@@ -102,9 +103,9 @@ function readFunction({ functions = [], ordinality, alias }: RangeFunction, scop
   const [arg, ...rest] = isKnown ? (call?.args ?? []).map((node) => evaluate(node, inner)) : []
   const element = arg?.type?.kind === 'array' && rest.length === 0 ? arg.type.element : undefined
   let value
-  if (arg && name === 'generate_series')
+  if (arg && name === 'generate_series') {
     value = { notNull: true, type: oneOf([arg, ...rest.slice(0, 1)]).type }
-  else if (
+  } else if (
     name === 'unnest' &&
     element &&
     !['composite', 'native', 'array'].includes(element.kind)
@@ -200,8 +201,9 @@ function arrange(
     merged[pairs.findIndex((pair) => pair.includes(column))]
   const rest = ({ columns }: From): Column[] => columns.filter((column) => !mergedFor(column))
   if (usingColumns === 'as listed') return [...merged, ...rest(left), ...rest(right)]
-  if (usingColumns === 'in place')
+  if (usingColumns === 'in place') {
     return [...left.columns.map((each) => mergedFor(each) ?? each), ...rest(right)]
+  }
   const isSwapped = jointype === 'JOIN_RIGHT' && (isNatural || pairs.length > 0)
   const [outer, inner] = isSwapped ? [right, left] : [left, right]
   return [

@@ -125,15 +125,17 @@ export function lookUp(
     if (table !== undefined) {
       // With a schema before it, the table may be one of the same name further out.
       if (sources.length > 0 && names.length > 2 && hasSource(scope.outer, table)) return undefined
-      if (sources.length > 0)
+      if (sources.length > 0) {
         return { column: only(sources.flatMap(({ columns }) => named(columns))), scope }
+      }
       continue
     }
     const found = named(from.columns)
     if (found.length > 0) return { column: only(found), scope }
     if (isOpen(from) || aliases?.includes(name)) return undefined
-    if (sources.length === 1 && !start.context.semantics.respell)
+    if (sources.length === 1 && !start.context.semantics.respell) {
       wholeRow ??= { column: sources[0]?.row, scope }
+    }
   }
   return wholeRow
 }

@@ -45,14 +45,16 @@ export function readOutputs(targets: readonly Node[] = [], scope: Scope): Output
       throw new Unreadable()
     }
     const names = val && 'ColumnRef' in val ? namesOf(val.ColumnRef.fields) : undefined
-    if (!names || names.at(-1) !== undefined)
+    if (!names || names.at(-1) !== undefined) {
       return [{ name: name ?? names?.at(-1), value: evaluate(val, scope) }]
+    }
     const table = names.at(-2)
     const sources = scope.from.sources.filter(
       (source) => table === undefined || source.name === table,
     )
-    if (sources.some(({ columns }) => !columns) || (table !== undefined && sources.length !== 1))
+    if (sources.some(({ columns }) => !columns) || (table !== undefined && sources.length !== 1)) {
       throw new Unreadable()
+    }
     const columns = table === undefined ? scope.from.columns : (sources[0]?.columns ?? [])
     return columns
       .filter(({ hidden }) => !hidden)

@@ -83,8 +83,9 @@ function returningAsSelect(sql: string): string | undefined {
 function typeOf(column: Column): ColumnType | undefined {
   const { wireType, width } = column
   if (wireType === WireType.NULL) return undefined
-  if (width === 1 && (wireType === WireType.TINY || wireType === WireType.BIT))
+  if (width === 1 && (wireType === WireType.TINY || wireType === WireType.BIT)) {
     return { kind: 'boolean' }
+  }
   if (wireType === WireType.BIT) return { kind: width > 32 ? 'bigint' : 'integer' }
   const isBytes = holdsBytes(column) || wireType === WireType.GEOMETRY
   return typeNamed(typeNameOf(column)) ?? { kind: isBytes ? 'bytes' : 'text' }
