@@ -53,7 +53,7 @@ export interface SchemaTools {
   readonly pull: PullRules
   readonly run: MigrationEngine
   /** Loads what `types` needs, and reads what it must know of the database first. */
-  openDescriber?(db: Connector): Promise<Describer>
+  openDescriber(db: Connector): Promise<Describer>
 }
 
 const toolsByEngine = new Map<Engine, SchemaTools>()

@@ -5,8 +5,8 @@ import { typeEach } from './support.js'
 // and must really be null for some of the data, or the case would prove nothing.
 
 const SCHEMA = `
-create table author (id int primary key, name varchar(20) not null, bio varchar(20), age int);
-create table book (id int primary key, author_id int, title varchar(20) not null, pages int not null);
+create table author (id int not null primary key, name varchar(20) not null, bio varchar(20), age int);
+create table book (id int not null primary key, author_id int, title varchar(20) not null, pages int not null);
 create view shelf as select a.name, b.title from author a left join book b on b.author_id = a.id;
 create view stocked as select name, title from shelf where title is not null;
 create view totals as select count(*) as books, max(pages) as most from book;`
@@ -98,7 +98,7 @@ const CASES = {
     "select coalesce(bio, 'x') gap1, 1 gap2 from author group by grouping sets ((1, 2), ())",
     "select coalesce(bio, 'x') || 'y' gap from author group by rollup (coalesce(bio, 'x'))",
     "select coalesce(name, 'all') sure from author group by rollup (name)",
-    'select (select count(a.id) from book) gap from author a',
+    'select (select count(a.id) from book limit 1) gap from author a',
     'select l.n sure from author a left join lateral (select count(*) n from book where author_id = a.id) l on true',
     'select l.title gap from author a left join lateral (select title from book where author_id = a.id) l on true',
     'select generate_series(1, 2) gap1, generate_series(1, 3) + 0 other',

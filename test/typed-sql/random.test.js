@@ -22,7 +22,7 @@ const DATA = [
 async function createTables(db) {
   for (const [name, table] of Object.entries(tables)) {
     const column = new RegExp(
-      `([(,]\\s*["\`](?:${NOT_NULL[name].join('|')})["\`] \\w+(?:\\([\\d, ]+\\))?)`,
+      `([(,]\\s*["\`](?:${NOT_NULL[name].join('|')})["\`] \\w+(?:\\([\\d, ]+\\))?(?: CHARACTER SET \\w+)?)`,
       'g',
     )
     await db.execute(db.compile(table.create()).sql.replace(column, '$1 not null'))
@@ -43,6 +43,20 @@ async function load(db, [filled, nulls], seed) {
   }
 }
 
+/** Built SQL as a person would keep it in a file, with a comment for each parameter's type. */
+function asFileText({ sql, params }) {
+  const typeOf = (value) =>
+    ({ number: 'integer', bigint: 'bigint', boolean: 'boolean' })[typeof value] ??
+    (/^-?\d/.test(value) ? 'decimal' : 'text')
+  let count = 0
+  const named = sql.replace(/\$(\d+)|\?/g, (_, number) => `:p${number ?? ++count}`)
+  const comments = params.map((value, at) =>
+    Array.isArray(value) ? '' : `-- param: p${at + 1} ${typeOf(value)}\n`,
+  )
+  const values = Object.fromEntries(params.map((value, at) => [`p${at + 1}`, value]))
+  return { text: comments.join('') + named, values }
+}
+
 const READ_AS = { integer: 'number', double: 'number', bigint: 'bigint', boolean: 'boolean' }
 
 eachEngine('no value of a random query contradicts its type', async (t, engine) => {
@@ -53,19 +67,23 @@ eachEngine('no value of a random query contradicts its type', async (t, engine) 
     randomQuery(diceFrom(FIRST + at)),
   )
     .filter((tree) => !(lacksFullJoins && JSON.stringify(tree).includes('"join":"full"')))
-    .map((tree, at) => build(tree, { withCtes: at % 2 === 1 }).pretty(engine.name))
-  const queries = await typeEach(db, t.testdir(), statements)
+    .map((tree, at) => asFileText(db.compile(build(tree, { withCtes: at % 2 === 1 }))))
+  const queries = await typeEach(
+    db,
+    t.testdir(),
+    statements.map(({ text }) => text),
+  )
 
   const wrong = []
   const wasNull = new Set()
   const hadValue = new Set()
   for (const [seed, data] of DATA.entries()) {
     await load(db, data, seed)
-    for (const query of queries) {
+    for (const [at, query] of queries.entries()) {
       const { sql, columns } = query.definition
       // A null where none is allowed, or a value that its type cannot hold, is BAD_ROW.
       const rows = await db
-        .all(query)
+        .all(query, statements[at].values)
         .catch((error) => void wrong.push({ sql, data, error: error.message }))
       for (const column of columns) {
         for (const { [column.name]: value } of rows ?? []) {
@@ -88,16 +106,15 @@ eachEngine('no value of a random query contradicts its type', async (t, engine) 
     `${proven} of ${neverNull.length} columns that were never null are typed so`,
   )
   t.ok(wasNull.size > queries.length / 3, `${wasNull.size} columns were null`)
-  if (process.env.SHOW)
-    for (const q of queries) {
-      const c = q.definition.columns.filter(
-        (c) => neverNull.includes(c) && (!c.notNull || c.type === 'native'),
+  for (const q of queries) {
+    const c = q.definition.columns.filter(
+      (c) => neverNull.includes(c) && (!c.notNull || c.type === 'native'),
+    )
+    if (c.length && q.definition.sql.length < 500)
+      console.log(
+        '#MISS',
+        c.map((c) => c.name + ':' + c.type + c.notNull).join(),
+        q.definition.sql.replace(/\s+/g, ' ').replace(/["`]/g, ''),
       )
-      if (c.length && q.definition.sql.length < 500)
-        console.log(
-          '#MISS',
-          c.map((c) => c.name + ':' + c.type + c.notNull).join(),
-          q.definition.sql.replace(/\s+/g, ' ').replace(/["`]/g, ''),
-        )
-    }
+  }
 })

@@ -116,7 +116,7 @@ async function typeFiles(
   paths: readonly string[],
 ): Promise<Map<string, TypedQuery[]>> {
   const [describer, { Analyzer }] = await Promise.all([
-    schemaToolsFor(db.dialect).openDescriber!(db),
+    schemaToolsFor(db.dialect).openDescriber(db),
     import('./analysis/index.js'),
   ])
   const typing: Typing = {

@@ -18,6 +18,7 @@ export const mysqlTools: SchemaTools = {
   escapeCarriageReturns: (literal) => literal.replaceAll('\r', '\\r'),
   pull: mysqlPull,
   run: mysql,
+  openDescriber: async (db) => (await import('./describe/index.js')).openDescriber(db),
 }
 
 /** MariaDB's schema tools. */

@@ -19,4 +19,5 @@ export const sqliteTools: SchemaTools = {
   escapeCarriageReturns: (literal) => `(${literal.replaceAll('\r', "' || char(13) || '")})`,
   pull: sqlitePull,
   run: sqlite,
+  openDescriber: async (db) => (await import('./describe/index.js')).openDescriber(db),
 }

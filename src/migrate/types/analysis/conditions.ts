@@ -81,5 +81,23 @@ function needed(node: Node | undefined, scope: Scope): Found {
     return through(builtInName(node.FuncCall.funcname), node.FuncCall.args ?? [])
   }
   if (!('A_Expr' in node) || node.A_Expr.kind !== 'AEXPR_OP') return []
-  return through(builtInName(node.A_Expr.name), [node.A_Expr.lexpr, node.A_Expr.rexpr])
+  const { name, lexpr, rexpr } = node.A_Expr
+  if (builtInName(name) !== '||') return through(builtInName(name), [lexpr, rexpr])
+  // An array joined with null is that array.
+  const isOfText = scope.context.semantics.functionRule('||') && isText(node, scope)
+  return isOfText ? [...needed(lexpr, scope), ...needed(rexpr, scope)] : []
+}
+
+function isText(node: Node | undefined, scope: Scope): boolean {
+  if (!node) return false
+  if ('ColumnRef' in node) {
+    return lookUp(namesOf(node.ColumnRef.fields), scope)?.column?.value.type?.kind === 'text'
+  }
+  if ('TypeCast' in node) {
+    const { names, arrayBounds } = node.TypeCast.typeName ?? {}
+    return !arrayBounds && /^(text|unknown)$/.test(builtInName(names))
+  }
+  if (!('A_Expr' in node)) return 'A_Const' in node
+  const { name, lexpr, rexpr } = node.A_Expr
+  return builtInName(name) === '||' && isText(lexpr, scope) && isText(rexpr, scope)
 }
