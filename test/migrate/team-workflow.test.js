@@ -168,6 +168,45 @@ eachEngine(
   { only: 'postgres', ...SESSION },
 )
 
+eachEngine(
+  '--drop lets a table take the place of a view, and the down file brings the view back',
+  async (t, engine) => {
+    const [db, scratch] = [await openAnother(t, engine), await openAnother(t, engine)]
+    const { dir } = folder(t, { '1.sql': 'create view seen as select 7 as id' })
+    const seen = table('seen', { id, note: col.text() })
+    const options = { dir, scratch, down: true, drop: ['seen'] }
+    await generate(undefined, [seen], { ...options, name: 'to-table' })
+    await migrate(db, { dir })
+    await db.execute(seen.insert({ id: 1, note: 'a' }))
+    const view = table('seen', { id }, { view: sql`select 8 as id` })
+    await generate(undefined, [view], { ...options, name: 'to-view' })
+    await migrate(db, { dir })
+    t.same(await db.all(seen.select('id')), [{ id: 8 }])
+    await rollback(db, { dir })
+    t.same(await db.all(seen.select()), [])
+    await rollback(db, { dir })
+    t.same(await db.all(seen.select('id')), [{ id: 7 }])
+  },
+  SESSION,
+)
+
+eachEngine(
+  "a foreign key to a partition is made once that has its parent's key",
+  async (t, engine) => {
+    const [db, copy] = [await openAnother(t, engine), await openAnother(t, engine)]
+    await db.executeScript(`create table event (id integer primary key) partition by range (id);
+      create table early partition of event for values from (0) to (10);
+      create table note (id integer references early)`)
+    const { code } = await pull(db)
+    const { dir } = folder(t)
+    await generate(copy, await load(code), { dir, name: 'start' })
+    await migrate(copy, { dir })
+    t.equal((await pull(copy)).code, code)
+    await t.rejects(copy.execute('insert into note values (1)'), { code: 'FOREIGN_KEY_VIOLATION' })
+  },
+  { only: 'postgres', ...SESSION },
+)
+
 t.test('generate --empty needs no database, and its files run', async (t) => {
   const db = await connect('sqlite::memory:')
   t.teardown(() => db.close())

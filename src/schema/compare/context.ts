@@ -28,11 +28,12 @@ export class Context {
   readonly same: Equivalence
   readonly unverified: Unverified[] = []
   readonly hidden: DefinedObject[] = []
-  readonly #exact: boolean
+  /** See `Declarations.exact`. */
+  readonly exact: boolean
   readonly #tables: ReadonlyMap<string, TableDescription>
 
   constructor(session: Session, catalog: Catalog, exact = false) {
-    this.#exact = exact
+    this.exact = exact
     this.catalog = catalog
     this.engine = catalog.engine
     this.rules = schemaToolsFor(catalog.engine).compare
@@ -86,7 +87,7 @@ export class Context {
 
   /** Whether a setting may have any value, because the declaration does not give one. */
   isOpen(declared: unknown): boolean {
-    return declared === undefined && !this.#exact
+    return declared === undefined && !this.exact
   }
 
   sameComment(declared: string | undefined, found = ''): boolean {

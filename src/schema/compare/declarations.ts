@@ -24,7 +24,7 @@ export interface Declarations {
   readonly objects: readonly PlacedObject[]
   /** Those of `define.type`. */
   readonly types: readonly NamedType[]
-  /** A comment or a setting that is not declared must be absent. Otherwise any value passes. */
+  /** A comment or a setting that is not declared must be absent, and no view passes for a table. */
   readonly exact?: boolean
 }
 

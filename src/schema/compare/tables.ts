@@ -76,7 +76,7 @@ async function compareSettings(
 export async function compareTable(context: Context, table: TablePair): Promise<Difference[]> {
   const { declared, found } = table
   const common = { object: 'table', declared, found } as const
-  if (declared.kind !== 'table' && declared.kind !== found.kind) {
+  if (declared.kind !== found.kind && (declared.kind !== 'table' || context.exact)) {
     return [{ ...common, state: 'changed', aspects: ['kind'] }]
   }
   // A declaration with no columns says only that the table exists.

@@ -3,8 +3,8 @@ import { derivedName } from '../../builder/tree/derived-name.js'
 import { constraintsOf, type ForeignKey } from './declaration.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 
-/** A foreign key that closes a cycle. It has a name, so that it can be dropped before its table. */
-export interface ClosingKey {
+/** A foreign key that is added after its table. It has a name, so that it can be dropped first. */
+export interface LateKey {
   readonly table: TableSpec
   readonly name: string
   readonly key: ForeignKey
@@ -13,11 +13,17 @@ export interface ClosingKey {
 /** Tables in an order that they can be created in, once the keys in `cycles` are set aside. */
 export interface TableOrder {
   readonly ordered: readonly TableSpec[]
-  readonly cycles: readonly ClosingKey[]
+  readonly cycles: readonly LateKey[]
 }
 
 function idOf({ schema, name }: TableSpec): string {
   return JSON.stringify([schema, name])
+}
+
+/** `key` of `table`, with a name even if it declares none. */
+export function lateKey(table: TableSpec, key: ForeignKey): LateKey {
+  const parts = [table.name, ...key.columns.map(({ name }) => name), key.target.name, 'fkey']
+  return { table, key, name: key.name ?? derivedName(parts) }
 }
 
 /** Puts each table after those that it refers to. The order given changes nothing. */
@@ -30,7 +36,7 @@ export function inDependencyOrder(tables: readonly TableSpec[]): TableOrder {
     byId.set(idOf(table), table)
   }
   const ordered: TableSpec[] = []
-  const cycles: ClosingKey[] = []
+  const cycles: LateKey[] = []
   const state = new Map<TableSpec, 'open' | 'placed'>()
   const place = (table: TableSpec): void => {
     if (state.has(table)) return
@@ -38,10 +44,8 @@ export function inDependencyOrder(tables: readonly TableSpec[]): TableOrder {
     for (const key of constraintsOf(table).foreignKeys) {
       const target = byId.get(idOf(key.target))
       if (!target || target === table) continue
-      if (state.get(target) === 'open') {
-        const parts = [table.name, ...key.columns.map(({ name }) => name), key.target.name, 'fkey']
-        cycles.push({ table, key, name: key.name ?? derivedName(parts) })
-      } else place(target)
+      if (state.get(target) === 'open') cycles.push(lateKey(table, key))
+      else place(target)
     }
     state.set(table, 'placed')
     ordered.push(table)

@@ -4,12 +4,12 @@ import { checkClause, constraintClause, declaredParts, foreignKeyBody } from './
 import { columnClause } from './column-clause.js'
 import { createMissingTypes } from './column-types.js'
 import { writeNewComments } from './comments.js'
-import { inDependencyOrder } from '../model/dependency-order.js'
+import { inDependencyOrder, lateKey } from '../model/dependency-order.js'
 import { indexClause, writeIndex } from './indexes.js'
 import { partitionsAmong, writePartition } from './partitions.js'
 import type { Script } from './script.js'
 import { when } from './script.js'
-import { constraintsOf, type Constraints } from '../model/declaration.js'
+import { constraintsOf, sameTable, type Constraints } from '../model/declaration.js'
 import type { TableSpec } from '../../builder/tree/table-spec.js'
 import { inViewOrder, writeView } from './views.js'
 
@@ -114,7 +114,15 @@ export function writeTables(
   }
   const tables = declared.filter(({ view }) => view === undefined)
   const { ordered, cycles } = inDependencyOrder(tables)
-  const later = engine.addForeignKey ? cycles : []
+  const partitions = partitionsAmong(tables)
+  // A partition has the keys of its parent only once it is attached.
+  const toPartitions = ordered.flatMap((table) =>
+    constraintsOf(table)
+      .foreignKeys.filter((key) => !cycles.some((closing) => closing.key === key))
+      .filter(({ target }) => partitions.some((partition) => sameTable(partition, target)))
+      .map((key) => lateKey(table, key)),
+  )
+  const later = engine.addForeignKey ? [...cycles, ...toPartitions] : []
   createMissingTypes(
     script,
     ordered.flatMap(({ columns }) => columns),
@@ -124,9 +132,13 @@ export function writeTables(
   for (const table of ordered.filter((each) => !takesParentsColumns(each))) {
     const constraints = constraintsOf(table)
     const foreignKeys = constraints.foreignKeys.filter(
-      (key) => !later.some((closing) => closing.key === key),
+      (key) => !later.some((late) => late.key === key),
     )
     writeTable(script, table, { ...constraints, foreignKeys }, options)
+  }
+  for (const table of partitions) {
+    writePartition(script, table, ifNotExists)
+    if (takesParentsColumns(table)) writeAfterTable(script, table, ifNotExists)
   }
   for (const { table, name, key } of later) {
     const parts = {
@@ -134,10 +146,6 @@ export function writeTables(
       body: foreignKeyBody(script, table, describeForeignKey(key)),
     }
     engine.addForeignKey?.(script, table, parts, ifNotExists)
-  }
-  for (const table of partitionsAmong(tables)) {
-    writePartition(script, table, ifNotExists)
-    if (takesParentsColumns(table)) writeAfterTable(script, table, ifNotExists)
   }
   for (const view of inViewOrder(script, views)) writeView(script, view, { ifNotExists })
 }

@@ -81,7 +81,11 @@ export class Changes {
       this.#tables.set(nameKey(found), new TableChange(found, this.declarationOf(found)))
     }
     const objects: ObjectDifference[] = []
+    const replaced = new Set(comparison.found.tables.filter((found) => this.#replaceView(found)))
     for (const difference of comparison.differences) {
+      if ('table' in difference && replaced.has(difference.table.found)) continue
+      if (difference.object === 'table' && 'found' in difference && replaced.has(difference.found))
+        continue
       if (difference.object === 'other') objects.push(difference)
       else if (difference.object === 'type') takeType(this, difference)
       else if (difference.object === 'table') this.#takeTable(difference)
@@ -177,6 +181,17 @@ export class Changes {
   /** What the user chose for a column or a part of `table`. */
   choiceIn(table: ObjectName, name: string): 'drop' | 'keep' | undefined {
     return this.choices.of(...this.namesIn(table, name))
+  }
+
+  /** A plain `table()` may read a view, so only `--drop` says that a table is to take its place. */
+  #replaceView(found: TableDescription): boolean {
+    const declared = this.declarationOf(found)
+    if (!isView(found) || declared?.kind !== 'table' || declared.columns.length === 0) return false
+    if (found.extension !== undefined || this.choices.of(displayName(found)) !== 'drop')
+      return false
+    this.dropped.push(found)
+    this.created.push(declared)
+    return true
   }
 
   #takeTable(difference: TableDifference): void {

@@ -124,11 +124,14 @@ export class TableWriter {
     )
   }
 
-  /** DDL gives a key that closes a cycle a name of its own making, so such a key keeps its name. */
+  /** A key that closes a cycle or refers to a partition keeps its name, which DDL would else make up. */
   #referenceOptions(key: ForeignKeyDescription): Record<string, unknown> {
     const options = referenceOptions(key, this.#table, this.#engine)
     const own = nameKey(this.#table)
     if (options.name === key.name || nameKey(key.target) === own) return options
+    if (this.#all.byName.get(nameKey(key.target))?.table.partitionOf) {
+      return { ...options, name: key.name }
+    }
     const reached = new Set([nameKey(key.target)])
     for (const name of reached) {
       for (const { target } of this.#all.byName.get(name)?.table.foreignKeys ?? []) {
