@@ -7,7 +7,8 @@ import {
   type Tables,
 } from '../../schema/compare/declarations.js'
 import { compare } from '../../schema/compare/index.js'
-import { displayName } from '../../schema/model/description.js'
+import type { Difference } from '../../schema/compare/differences.js'
+import { displayName, type Catalog } from '../../schema/model/description.js'
 import { DEFAULT_DIR, readMigrations } from '../files/migration-files.js'
 import { checkCall, type FolderOptions } from '../options.js'
 import { withScratchAndDrift } from './drift.js'
@@ -35,6 +36,18 @@ export interface CheckResult {
   readonly drift?: readonly Finding[]
 }
 
+/** Whether something that is not declared gets a note, in a check that is not strict. */
+function isWorthNoting(
+  { object, found }: Extract<Difference, { state: 'undeclared' }>,
+  { schemas, defaultSchema }: Catalog,
+  { objects }: Declarations,
+): boolean {
+  // The role may have no access to the schema that such a key leads into.
+  if (object === 'foreign key') return schemas.includes(found.target.schema ?? defaultSchema)
+  // A project that declares no such objects manages them in files of its own.
+  return (object !== 'other' && object !== 'type') || objects.length > 0
+}
+
 async function findDifferences(
   db: Connector,
   declarations: Declarations,
@@ -44,11 +57,9 @@ async function findDifferences(
   const differences: Finding[] = []
   const notes: Finding[] = []
   for (const difference of comparison.differences) {
-    const { object, state } = difference
-    if (strict || state !== 'undeclared' || breaksInserts(difference)) {
+    if (strict || difference.state !== 'undeclared' || breaksInserts(difference)) {
       differences.push(...findingsOf(difference))
-    } else if ((object !== 'other' && object !== 'type') || declarations.objects.length > 0) {
-      // A project that declares no such objects manages them in files of its own.
+    } else if (isWorthNoting(difference, comparison.found, declarations)) {
       notes.push(...findingsOf(difference))
     }
   }

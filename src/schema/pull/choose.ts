@@ -1,7 +1,7 @@
 import { schemaToolsFor } from '../../engines/schema-tools.js'
 import type { LeaveOut, TypeChooser } from './rules.js'
 import { displayName, nameKey } from '../model/description.js'
-import type { Catalog, TableDescription } from '../model/description.js'
+import type { Catalog, ColumnDescription, TableDescription } from '../model/description.js'
 import type { Session } from '../../connect/api/session.js'
 import { DbError } from '../../errors.js'
 import { isDeclarable } from '../compare/index.js'
@@ -10,12 +10,20 @@ import { keysFor, type Variables } from './names.js'
 import type { PulledTable } from './tables.js'
 import type { Typed } from './typed.js'
 
-/** A partition needs no columns of its own, unless a constraint names them. */
-function needsColumns(table: TableDescription, referenced: ReadonlySet<string>): boolean {
+/** A partition declares columns only if a constraint names them, or one is not as its parent's is. */
+function needsColumns(
+  table: TableDescription,
+  parent: TableDescription,
+  referenced: ReadonlySet<string>,
+): boolean {
+  const isOwn = ({ name, notNull, default: fallback, comment }: ColumnDescription): boolean => {
+    const inherited = parent.columns.find((column) => column.name === name)
+    return notNull !== inherited?.notNull || fallback !== inherited.default || comment !== undefined
+  }
   const { primaryKey, indexes, checks, foreignKeys, exclusions = [] } = table
   const constraints = [primaryKey ?? [], indexes, checks, foreignKeys, exclusions].flat()
   return (
-    !table.partitionOf ||
+    table.columns.some(isOwn) ||
     referenced.has(nameKey(table)) ||
     constraints.some(({ inherited }) => !inherited)
   )
@@ -43,7 +51,7 @@ export async function chooseTables(
     tables.flatMap(({ foreignKeys }) => foreignKeys.map(({ target }) => nameKey(target))),
   )
   const trials = new Map<string, boolean>()
-  const declared = new Set(tables.map(nameKey))
+  const declared = new Map(tables.map((table) => [nameKey(table), table]))
 
   function typesOf(table: TableDescription, context: ColumnContext): Map<string, Typed> {
     const types = new Map<string, Typed>()
@@ -79,9 +87,9 @@ export async function chooseTables(
       strict: table.strict,
       portable: rules.isPortable(table) ? undefined : false,
     }
-    const hasParent = table.partitionOf && declared.has(nameKey(table.partitionOf.table))
+    const parent = table.partitionOf && declared.get(nameKey(table.partitionOf.table))
     const types =
-      !hasParent || needsColumns(table, referenced)
+      !parent || needsColumns(table, parent, referenced)
         ? typesOf(table, context)
         : new Map<string, Typed>()
     const keys = keysFor([...types.keys()])
