@@ -105,6 +105,9 @@ for (const file of declarations) write(`cjs/types/${file}`, fs.readFileSync(path
 for (const [name, source] of Object.entries(LIBRARIES)) {
   write(`esm/${name}.d.ts`, `export * from '../cjs/types/${source}.js'\n`)
 }
+// Kysely 0.28 has types for import and others for require, and neither accepts the other's Dialect.
+const kyselyTypes = fs.readFileSync(path.join(DIST, 'entries/kysely.d.ts'), 'utf8')
+write('esm/kysely.d.ts', kyselyTypes.replaceAll("from '../", "from '../cjs/types/"))
 write('cjs/package.json', '{ "type": "commonjs" }\n')
 
 const { outputFiles } = await esbuild.build({
