@@ -371,3 +371,22 @@ onOwnServer(
   },
   { only: 'mariadb' },
 )
+
+eachEngine(
+  'a check that is NOT ENFORCED follows a rename, and gives way to a declared one',
+  async (t, engine) => {
+    const { db, to, shown } = await start(
+      t,
+      engine,
+      `create table item (a int, b int, constraint low check (a > 0) not enforced,
+         constraint pair check (a < b) not enforced)`,
+    )
+    const n = col.integer()
+    await to([table('item', { n }, THEIRS)], { rename: ['item.a=n'], drop: ['item.b'] })
+    t.match(await shown('table item'), /`low` CHECK \(\(`n` > 0\)\) .*NOT ENFORCED/)
+    const constraints = (c) => [{ name: 'low', check: c.n.gt(0) }]
+    await to([table('item', { n }, { ...THEIRS, constraints })])
+    await t.rejects(db.execute('insert into item values (0)'), { code: 'CHECK_VIOLATION' })
+  },
+  { only: 'mysql' },
+)

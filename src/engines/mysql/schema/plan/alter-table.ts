@@ -5,7 +5,7 @@ import { columnClause } from '../../../../schema/operations/column-clause.js'
 import { createMissingTypes } from '../../../../schema/operations/column-types.js'
 import { indexClause } from '../../../../schema/operations/indexes.js'
 import type { Script } from '../../../../schema/operations/script.js'
-import { isForeignKey, type Part } from '../../../../schema/plan/parts.js'
+import { isForeignKey, mentions, type Part } from '../../../../schema/plan/parts.js'
 import {
   cannotGenerate,
   dropWarning,
@@ -35,6 +35,7 @@ export function alterTable(plan: Plan, edit: TableEdit): void {
     )
     const clauses = [
       ...[...edit.drops, ...edit.asides].flatMap((part) => dropClause(script, part)),
+      ...unenforcedCheckClauses(script, edit),
       ...columnClauses(script, edit, declared),
       ...addClauses(script, edit, declared).map((clause) => `ADD ${clause}`),
       ...settingClauses(script, table, declared),
@@ -78,6 +79,28 @@ function dropClause(script: Script, { object, item }: Part): string[] {
   if (object === 'foreign key' || item.column !== undefined) return []
   if (object === 'primary key') return ['DROP PRIMARY KEY']
   return [`DROP ${object === 'index' ? 'INDEX' : 'CONSTRAINT'} ${script.name(item.name ?? '')}`]
+}
+
+/**
+ * A check that is NOT ENFORCED still blocks a rename or a drop of its columns, and still has its name.
+ * It follows a rename, and gives way to a drop or to a declared check of that name.
+ */
+function unenforcedCheckClauses(script: Script, edit: TableEdit): string[] {
+  const { table, adds, oldNames, changes } = edit
+  return edit.unenforcedChecks.flatMap(({ name = '', sql }) => {
+    const drop = `DROP CONSTRAINT ${script.name(name)}`
+    const names = (columns: Iterable<string>): boolean =>
+      mentions(sql.slice(sql.indexOf(' CHECK (')), columns, changes.engine)
+    const isReplaced = adds.some(
+      ({ object, item }) => object === 'check' && item.name?.toLowerCase() === name.toLowerCase(),
+    )
+    if (isReplaced || names(table.removed)) return [drop]
+    if (!names([...oldNames.values(), ...table.droppedNames])) return []
+    if (/[^ -~]/.test(sql)) {
+      throw cannotGenerate(`a change under ${table.name}.${name}, whose text the server may garble`)
+    }
+    return [drop, `ADD ${edit.renamed(sql, true)}`]
+  })
 }
 
 function columnClauses(script: Script, edit: TableEdit, declared: DeclaredTable): string[] {

@@ -47,8 +47,9 @@ export class TableEdit {
 
   /** Reads the table's definition, if the change will need it. */
   async read(session: Session): Promise<void> {
-    const { drops, asides, redefined, table } = this
-    if (drops.length + asides.length + redefined.size + table.droppedColumns.length === 0) return
+    const { drops, adds, asides, redefined, oldNames, table } = this
+    const parts = drops.length + adds.length + asides.length
+    if (parts + redefined.size + oldNames.size + table.droppedColumns.length === 0) return
     this.#text = await readTable(session, { ...table.found, ...this.oldName }, this.changes.engine)
   }
 
@@ -62,6 +63,11 @@ export class TableEdit {
   clauseText({ object, item }: Part): ClauseText {
     const clause = this.#text && clauseNamed(this.#text, object, item.name)
     return clause ?? this.#unseen(item.name ?? object)
+  }
+
+  /** MySQL's checks that are NOT ENFORCED. They hold for no row, so the comparison leaves them out. */
+  get unenforcedChecks(): ClauseText[] {
+    return this.#text?.clauses.filter(({ options }) => options.includes('NOT ENFORCED')) ?? []
   }
 
   #unseen(name: string): never {
