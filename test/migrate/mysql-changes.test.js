@@ -390,3 +390,48 @@ eachEngine(
   },
   { only: 'mysql' },
 )
+
+eachEngine(
+  "a table's new collation reaches its declared columns, and no other",
+  async (t, engine) => {
+    const { db, to, shown } = await start(
+      t,
+      engine,
+      `create table item (a varchar(9), b varchar(9)) character set latin1;
+       insert into item values ('é', 'é')`,
+    )
+    await to([table('item', { a: col.varchar(9) }, { ...THEIRS, collation: 'utf8mb4_unicode_ci' })])
+    await db.execute("update item set a = concat(a, '😀')")
+    t.same(await db.one('select * from item'), { a: 'é😀', b: 'é' })
+    t.match(await shown('table item'), /`b` .*latin1/)
+  },
+  MYSQL,
+)
+
+eachEngine(
+  'an edit keeps the method of an index, and stops at a prefix of the key or a garbled label',
+  async (t, engine) => {
+    const { db, write, to, shown } = await start(
+      t,
+      engine,
+      `create table item (a varchar(300), n int not null, face enum('a', '😀'),
+         primary key (a(10)), key by_n (n) using btree)`,
+    )
+    const item = ({ n = col.integer().notNull(), labels = "'a','?'", comment = '' }) => {
+      const face = col.text().sqlType(`enum(${labels})`)
+      return table(
+        'item',
+        { a: col.varchar(300).primaryKey(), n, face: comment ? face.comment(comment) : face },
+        { ...THEIRS, constraints: (c) => [{ name: 'by_n', index: [c.n, c.a] }] },
+      )
+    }
+    await to([item({})])
+    t.match(await shown('table item'), '(`n`,`a`) USING BTREE')
+    await t.rejects(write([item({ n: id })]), { message: /would lose its a\(10\)/ })
+    await t.rejects(write([item({ comment: 'mood' })]), { message: /Declare the real labels/ })
+    await to([item({ comment: 'mood', labels: "'a','😀'" })])
+    await db.execute("insert into item values ('a', 1, '😀')")
+    t.equal(await db.value('select face from item'), '😀')
+  },
+  MYSQL,
+)

@@ -163,3 +163,19 @@ eachEngine(
   },
   SQLITE,
 )
+
+eachEngine(
+  "a new primary key leaves a column's NOT NULL as it was written",
+  async (t, engine) => {
+    const { db, to } = await start(
+      t,
+      engine,
+      'create table item (a text not null on conflict ignore, b text not null, primary key (a))',
+    )
+    const key = col.text().primaryKey()
+    await to([table('item', { a: key, b: key }, { portable: false })])
+    await db.execute("insert into item values (null, 'x'), ('a', 'x'), ('a', 'y')")
+    t.equal(await db.value('select count(*) from item'), 2)
+  },
+  SQLITE,
+)

@@ -10,8 +10,8 @@ import { folder } from './support.js'
 // One database is created with a schema and then migrated. Its twin is created by hand with the
 // change already made. The server's own account of the two, through the bare driver, must agree.
 
-const FIRST = Number(process.env.SQLKEEL_WITNESS_FIRST ?? 1)
-const ROUNDS = Number(process.env.SQLKEEL_WITNESS_ROUNDS ?? Object.keys(CHANGES).length)
+const SEEDS = process.env.SQLKEEL_TEST_WITNESS ?? `1-${Object.keys(CHANGES).length}`
+const [FIRST, LAST = FIRST] = SEEDS.split('-').map(Number)
 const CODES = '(code varchar(40) collate utf8mb4_bin primary key)'
 
 /** A database of MySQL or MariaDB. */
@@ -125,7 +125,7 @@ eachEngine(
     )
     const setting = { engine: engine.name, elsewhere: elsewhere?.database, user }
     const kinds = Object.keys(CHANGES)
-    for (let seed = FIRST; seed < FIRST + ROUNDS; seed++) {
+    for (let seed = FIRST; seed <= LAST; seed++) {
       const dice = diceFrom(seed)
       const schema = randomSchema(dice, engine.name)
       if (user) await engine.query(`revoke all privileges, grant option from ${user}`)

@@ -142,11 +142,20 @@ function keptOptions(edit: TableEdit, part: Part): string[] {
   const found = edit.counterpart(part)
   if (!found || found.column !== undefined) return []
   const method = part.object === 'index' ? part.item.method : undefined
-  return edit
-    .clauseText({ ...part, item: found } as Part)
-    .options.filter((option) =>
-      option.startsWith('WITH PARSER') ? method === 'fulltext' : !option.startsWith('USING'),
-    )
+  const { sql, options } = edit.clauseText({ ...part, item: found } as Part)
+  for (const column of part.object === 'primary key' ? part.item.columns : []) {
+    const after = edit.renamed(sql, true).split(edit.script.name(column))[1]
+    const detail = /^(\(\d+\)| DESC)/.exec(after ?? '')?.[0]
+    if (detail) {
+      const key = `the primary key of ${edit.table.name}`
+      throw cannotGenerate(`a change of ${key}, which would lose its ${column}${detail}`)
+    }
+  }
+  return options.filter((option) => {
+    if (option.startsWith('WITH PARSER')) return method === 'fulltext'
+    // MariaDB adds USING HASH by itself, to a unique key that is too long for a B-tree.
+    return !option.startsWith('USING') || (option === 'USING BTREE' && method === undefined)
+  })
 }
 
 function addClauses(script: Script, edit: TableEdit, declared: DeclaredTable): string[] {

@@ -5,7 +5,7 @@ import type { Script } from '../../../../schema/operations/script.js'
 import { cannotGenerate } from '../../../../schema/plan/plan.js'
 import { parseColumn, type AttributeKind, type ColumnText } from '../inspect/definition.js'
 import { hasLostDefault } from '../inspect/show-create.js'
-import { isCompressible, isSpatial, isText, parseType } from '../types.js'
+import { isCompressible, isSpatial, isText, parseType, type MysqlType } from '../types.js'
 import type { TableEdit } from './table-edit.js'
 
 type Attributes = Partial<Record<AttributeKind, string | undefined>>
@@ -32,6 +32,21 @@ function keptDefault(edit: TableEdit, found: ColumnDescription, shown: string): 
     return `DEFAULT ${script.sequences().next(script, found.sequence)}`
   }
   return edit.renamed(isBracketed && UNSAFE.test(shown) ? `DEFAULT (${found.default})` : shown)
+}
+
+/** The server shows `?` for a character past U+FFFF in a label. To write that back would lose the label. */
+function askOfGarbledLabels(edit: TableEdit, found: ColumnDescription, type: MysqlType): void {
+  const { table, changes } = edit
+  const name = `${table.name}.${found.name}`
+  const doubtful = found.labels?.filter(
+    (label) => label.includes('?') && type.labels?.includes(label),
+  )
+  if (!doubtful?.length || !found.collation?.startsWith('utf8mb4')) return
+  if (changes.choices.isAnswered(name)) return
+  changes.ask(
+    `${name} must be written anew, and the server shows ? for any character past U+FFFF in its ` +
+      `labels. Declare the real labels, or add --keep ${name} if they do have a question mark.`,
+  )
 }
 
 /** The attributes that declarations can state: the declared ones that change, else the server's. */
@@ -74,8 +89,9 @@ function attributesOf(
   if (isJson || !isText(parseType(attributes.type ?? ''))) {
     attributes.collation = declared.collation
   } else if (found.collation && table.aspects.includes('collation')) {
-    // A column that names none would take the table's new one.
-    attributes.collation ??= edit.script.engine.collate(edit.script, found.collation)
+    // The table's own is changing in the same statement, so the column must name the one it means.
+    const collation = (aspects.has('collation') && wanted?.collation) || found.collation
+    attributes.collation ??= edit.script.engine.collate(edit.script, collation)
   }
   const keepsCheck = shown.check && !edit.dropsCheckOf(found.name)
   const isOwnCheck = !(isJson && shown.check?.startsWith('CHECK (json_valid('))
@@ -98,6 +114,8 @@ export function redefinedColumn(
   const declared = source && model ? parseColumn(columnClause(script, source, model)) : NOTHING
   const attributes = attributesOf(edit, found, [shown.attributes, declared.attributes])
   const type = parseType(attributes.type ?? '')
+  // `pull` spells out such a type as the server shows it. Other labels are the user's own.
+  if (!source || source.spec.type.sqlType !== undefined) askOfGarbledLabels(edit, found, type)
   const wordOf = (attribute: string): string => attribute.replace(/[\s=].*/s, '').toUpperCase()
   const kept = shown.others.filter((attribute) => {
     const word = wordOf(attribute)

@@ -208,9 +208,12 @@ export function askOfBrokenBodies(changes: Changes): void {
     }
     const choices = choiceNames(object, comparison.found)
     if (lost.length === 0 || changes.choices.isAnswered(...choices)) continue
+    const cure = definition
+      ? 'Declare it with its new body'
+      : 'Drop it first, and make it anew after'
     changes.ask(
-      `The ${kind} ${choices[0]} names ${lost.join(', ')}, which would be renamed or gone. Declare it ` +
-        `with its new body, or add --keep ${choices[0]} if it means something else.`,
+      `The ${kind} ${choices[0]} names ${lost.join(', ')}, which would be renamed or gone. ` +
+        `${cure}, or add --keep ${choices[0]} if it means something else.`,
     )
   }
   for (const view of comparison.found.tables) {

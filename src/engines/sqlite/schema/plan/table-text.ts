@@ -7,7 +7,14 @@ import type { Script } from '../../../../schema/operations/script.js'
 import { isPlainIndex, partName, partsOf, type Part } from '../../../../schema/plan/parts.js'
 import { cannotGenerate } from '../../../../schema/plan/plan.js'
 import type { TableChange } from '../../../../schema/plan/table-change.js'
-import { itemsOf, rewrite, textOf, treesOf, type TokenTree } from '../../../../sql/brackets.js'
+import {
+  indexOfWords,
+  itemsOf,
+  rewrite,
+  textOf,
+  treesOf,
+  type TokenTree,
+} from '../../../../sql/brackets.js'
 import { unquote, valueOf } from '../../../../sql/quoting.js'
 import { lexical } from '../../dialect/lexical.js'
 import { attributesOf, isColumn, withStrings, type Attribute } from '../inspect/attributes.js'
@@ -141,7 +148,11 @@ function editColumn(
   const rest = edited(sql, first?.end ?? 0, attributes, (attribute) => {
     const kind = isTypeCheck(sql, attribute) ? 'typeCheck' : attribute.kind
     if (kind === 'constraint' && takeIfUnwanted(editing, attribute)) return ''
-    return fresh && kinds.has(kind) ? take(kind) : keptText(editing, attribute)
+    if (!fresh || !kinds.has(kind)) return keptText(editing, attribute)
+    const text = take(kind)
+    // A NOT NULL that stays keeps its name and its ON CONFLICT.
+    const stays = kind === 'notNull' && text && indexOfWords(attribute.trees, 'NOT', 'NULL') >= 0
+    return stays ? keptText(editing, attribute) : text
   })
   const added = ['identity', 'collation', 'default', 'generated', 'notNull', 'typeCheck'].map(take)
   return [head + (type && ` ${type}`) + rest, ...added].filter(Boolean).join(' ')
