@@ -435,3 +435,14 @@ eachEngine(
   },
   MYSQL,
 )
+
+eachEngine(
+  'a default that the server garbles is not written back in silence',
+  async (t, engine) => {
+    const { write } = await start(t, engine, "create table item (face varchar(5) default '😀')")
+    const item = (face) => table('item', { face }, THEIRS)
+    const { warnings } = await write([item(col.varchar(9).default('?'))])
+    t.match(warnings.join(), /default of item\.face is written with a question mark/)
+  },
+  { only: 'mariadb' },
+)

@@ -15,16 +15,21 @@ const UNSAFE = /[^ -~]|[?\\]|^DEFAULT nextval\(/
 const ORDER = ['collation', 'identity', 'default', 'onUpdate', 'generated', 'notNull'] as const
 const NOTHING: ColumnText = { attributes: {}, others: [] }
 
+/** Whether a `?` in a default, as the server has `shown` it, may stand for a character past U+FFFF. */
+function mayBeGarbled({ changes }: TableEdit, found: ColumnDescription, shown = ''): boolean {
+  return (
+    changes.comparison.found.garblesDefaults === true &&
+    /^DEFAULT '.*\?/s.test(shown) &&
+    found.collation?.startsWith('utf8mb4') === true &&
+    !found.type.includes('text')
+  )
+}
+
 /** A default that no declaration states, as it can be written again. */
 function keptDefault(edit: TableEdit, found: ColumnDescription, shown: string): string {
   const name = `${edit.table.name}.${found.name}`
   const isBracketed = shown.startsWith('DEFAULT (')
-  const mayBeGarbled =
-    edit.changes.comparison.found.garblesDefaults &&
-    /^DEFAULT '.*\?/s.test(shown) &&
-    found.collation?.startsWith('utf8mb4') &&
-    !found.type.includes('text')
-  if (hasLostDefault(found) || mayBeGarbled) {
+  if (hasLostDefault(found) || mayBeGarbled(edit, found, shown)) {
     throw cannotGenerate(`a change of ${name}, whose default the server does not show in full`)
   }
   if (found.sequence) {
@@ -116,6 +121,12 @@ export function redefinedColumn(
   const type = parseType(attributes.type ?? '')
   // `pull` spells out such a type as the server shows it. Other labels are the user's own.
   if (!source || source.spec.type.sqlType !== undefined) askOfGarbledLabels(edit, found, type)
+  if (mayBeGarbled(edit, found, shown.attributes.default) && attributes.default?.includes('?')) {
+    edit.changes.warnings.push(
+      `The default of ${edit.table.name}.${found.name} is written with a question mark. The server ` +
+        'shows one for any character past U+FFFF, so see whether the old default had such a character.',
+    )
+  }
   const wordOf = (attribute: string): string => attribute.replace(/[\s=].*/s, '').toUpperCase()
   const kept = shown.others.filter((attribute) => {
     const word = wordOf(attribute)
