@@ -78,6 +78,25 @@ withSchema(
 )
 
 withSchema(
+  'an owner who is no superuser can put things back, and is stopped by what others own',
+  `set role $role; create table post (id integer primary key, n integer);
+   create view seen with (security_barrier) as select id from post; grant select on seen to public;
+   create materialized view kept as select id from seen; create policy low on post using (id < 2);
+   reset role; create view theirs as select n from post`,
+  async (t, { db, engine, role, change }) => {
+    const owner = await engine.open(QUIET, `${engine.url}?options=-crole=${role}`)
+    const before = await dumpOf(db, engine.url)
+    const wanted = before.map((statement) => statement.replace('id integer', 'id bigint'))
+    const columns = { id: col.bigint().primaryKey(), n: col.integer() }
+    await change([table('post', columns)], {}, owner)
+    await t.rejects(change([table('post', { ...columns, n: col.bigint() })], {}, owner), {
+      message: /must be owner of view theirs/,
+    })
+    t.same(differenceOf(await dumpOf(db, engine.url), wanted), { gained: [], lost: [] })
+  },
+)
+
+withSchema(
   'a new identity starts past the rows that row security hides',
   `set role $role; create table post (id integer primary key); insert into post values (1), (2);
    alter table post enable row level security, force row level security;
@@ -198,8 +217,9 @@ withSchema(
   `create table old (id serial, n serial, gone serial); insert into old default values;
    create table item (id integer default nextval('old_id_seq'))`,
   async (t, { db, change }) => {
-    const tables = [define.sequence('old_n_seq', { max: 2 ** 31 - 1 })]
+    const tables = [define.sequence('old_n_seq')]
     await change(tables, { drop: ['old'] })
+    t.same((await check(db, tables)).differences, [])
     t.same(await db.all("insert into item default values returning id, nextval('old_n_seq')"), [
       { id: 2, nextval: 2n },
     ])

@@ -1,5 +1,7 @@
 import type { DeclaredTable } from '../../../../schema/compare/differences.js'
 import { displayName, type DefinedObject } from '../../../../schema/model/description.js'
+import type { ObjectDefinition, SequenceDefinition } from '../../../../schema/model/objects.js'
+import { when } from '../../../../schema/operations/script.js'
 import { writeView } from '../../../../schema/operations/views.js'
 import { isView, type Changes } from '../../../../schema/plan/changes.js'
 import { partsOf, uses } from '../../../../schema/plan/parts.js'
@@ -103,6 +105,16 @@ export function listViewIndexes({ changes, aside, teardown }: Work): void {
   }
 }
 
+/** Whether a sequence ends where a smallint or an integer does, and is declared to go further. */
+function outgrowsItsType({ min, max }: SequenceDefinition, found?: ObjectDefinition): boolean {
+  if (found?.kind !== 'sequence') return false
+  return [2n ** 15n, 2n ** 31n].some(
+    (end) =>
+      (found.max === end - 1n && (max ?? end) >= end) ||
+      (found.min === -end && (min === undefined || min < -end)),
+  )
+}
+
 /** All the SQL that a declaration holds. */
 function textOfObject({ definition }: DefinedObject): string[] {
   return Object.values(definition).filter((value) => typeof value === 'string')
@@ -128,7 +140,7 @@ export class ObjectChanges {
 
   /** Adds the steps for the objects of a kind that needs no other. */
   write(kind: 'extension' | 'sequence'): void {
-    const { plan } = this.#work
+    const { plan, changes } = this.#work
     const { script } = plan
     for (const [object, isThere] of this.#toWrite) {
       const { definition } = object
@@ -136,7 +148,10 @@ export class ObjectChanges {
       this.#toWrite.delete(object)
       if (!isThere) plan.addSql([createSql(script, object)])
       else if (definition.kind === 'sequence') {
-        plan.addSql([`ALTER SEQUENCE ${script.qualified(object)} ${sequenceSettings(definition)}`])
+        const found = changes.objects.changed.find(({ declared }) => declared === object)?.found
+        const type = when(outgrowsItsType(definition, found?.definition), 'AS bigint')
+        const settings = type + sequenceSettings(definition)
+        plan.addSql([`ALTER SEQUENCE ${script.qualified(object)} ${settings}`])
       } else {
         const version = script.literal(definition.version)
         plan.addSql([`ALTER EXTENSION ${script.name(object.name)} UPDATE TO ${version}`])
