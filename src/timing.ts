@@ -24,7 +24,8 @@ export function endOfTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve))
 }
 
-const RESOLVED = Promise.resolve()
+/** Awaiting this takes one microtask, and makes one promise fewer than `await undefined`. */
+export const RESOLVED: Promise<undefined> = Promise.resolve(undefined)
 
 /** Calls `fn` in a microtask. Fake timers may hold back `queueMicrotask` and `process.nextTick`. */
 export function soon(fn: () => void): void {

@@ -114,7 +114,7 @@ export class PooledConnection {
     connection.destroy(connection.broken ?? new DbError('CLOSED', 'The connection was closed.'))
   }
 
-  async #watch<T>(
+  #watch<T>(
     pending: Promise<T>,
     canCancel: boolean,
     isTimed: boolean,
@@ -125,16 +125,20 @@ export class PooledConnection {
     if (this.#timer) this.#timer.refresh()
     else if (this.#timeoutMs) this.#timer = setTimeout(this.#expire, this.#timeoutMs).unref()
     const stopListening = interrupt?.listen((reason) => this.stop(reason))
-    try {
-      return await pending
-    } catch (error) {
-      throw this.#explain(error, call)
-    } finally {
+    const end = (): Promise<void> | undefined => {
       this.#call = undefined
       stopListening?.()
       // The next call waits until a cancel in flight can no longer hit it.
-      if (call.stop) await call.stop.done
+      return call.stop?.done
     }
+    return pending.then(
+      (value) => end()?.then(() => value) ?? value,
+      async (error: unknown) => {
+        const explained = this.#explain(error, call)
+        await end()
+        throw explained
+      },
+    )
   }
 
   #explain(error: unknown, { stop }: Call): unknown {

@@ -55,6 +55,12 @@ export class HeldConnection {
     return this.#released
   }
 
+  /** Gives up the lock after an exchange. */
+  unlock(): void {
+    this.awaitsApp = false
+    this.lock.give()
+  }
+
   /** Gives the connection back. Safe to repeat. */
   release(reusable = true): void {
     if (this.#released) return

@@ -4,7 +4,7 @@ import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
 import type { Pool } from '../pool/pool.js'
 import { loneWriteFailure, strayTransactionError } from '../pool/errors.js'
-import { type Deferred, deferred, pauseIfDue } from '../timing.js'
+import { type Deferred, deferred, pauseIfDue, RESOLVED } from '../timing.js'
 import { CallStack } from './call-stack.js'
 import type { HeldConnection, Owner } from './held-connection.js'
 import { canPipeline } from './pipeline.js'
@@ -131,7 +131,7 @@ export class Scope implements Owner {
       loadRole: role === 'unlikely' ? undefined : role,
     })
     // Even with nothing to wait for, this lets the statements of one `Promise.all` line up.
-    const answer = turn || isPipelined ? await turn : undefined
+    const answer = turn || isPipelined ? await (turn ?? RESOLVED) : undefined
     if (answer instanceof Scope) {
       if (effect !== 'read') answer.holdsParentsWork = true
       return answer.run(request, interrupt)
@@ -177,42 +177,25 @@ export class Scope implements Owner {
    * Runs an exchange for whoever has this scope's turn. A `statement` is the user's, so it might
    * have begun or ended a transaction.
    */
-  async send<T>(work: Work<T>, interrupt: Interrupt | undefined, statement: boolean): Promise<T> {
+  send<T>(work: Work<T>, interrupt: Interrupt | undefined, statement: boolean): MaybePromise<T> {
     const { held } = this
     const lock = held.lock.take(interrupt)
-    if (lock) await lock
-    try {
-      if (held.cursors.size > 0) await held.spoolCursors(interrupt)
-      // Timers and signals can only fire in a pause, and `call` then sees them.
-      const pause = this.server.inProcess ? pauseIfDue() : undefined
-      if (pause) await pause
-      const outcome = this.call(work, interrupt)
-      const result = outcome instanceof Promise ? await outcome : outcome
-      if (statement && held.pooled.connection.inTransaction !== this.depth > 0) {
-        throw this.noteChangeOfTransaction()
-      }
-      return result
-    } finally {
-      held.awaitsApp = false
-      held.lock.give()
-    }
+    // Timers and signals can only fire in a pause, and the exchange then sees them.
+    const pause = this.server.inProcess ? pauseIfDue() : undefined
+    if (!lock && !pause && held.cursors.size === 0) return this.#sendNow(work, interrupt, statement)
+    return this.#clearTheWay(lock, pause, interrupt).then(() =>
+      this.#sendNow(work, interrupt, statement),
+    )
   }
 
   /** Runs an exchange for whoever holds the lock, and takes note if it fails. */
-  call<T>(work: Work<T>, interrupt: Interrupt | undefined): MaybePromise<T> {
-    this.assertUsable()
-    interrupt?.check()
-    this.held.exchanges++
-    let outcome: MaybePromise<T>
+  async call<T>(work: Work<T>, interrupt: Interrupt | undefined): Promise<T> {
+    this.#admitExchange(interrupt)
     try {
-      outcome = this.held.pooled.call(work, interrupt)
+      return await this.held.pooled.call(work, interrupt)
     } catch (error) {
       throw this.noteFailure(error)
     }
-    if (!(outcome instanceof Promise)) return outcome
-    return outcome.catch((error: unknown) => {
-      throw this.noteFailure(error)
-    })
   }
 
   /** Takes the turn for new work, which only an open scope accepts. */
@@ -289,6 +272,62 @@ export class Scope implements Owner {
     this.failure ??= { error }
   }
 
+  /** Resolves with the lock held, and no cursor in the way. */
+  async #clearTheWay(
+    lock: Promise<unknown> | undefined,
+    pause: Promise<void> | undefined,
+    interrupt: Interrupt | undefined,
+  ): Promise<void> {
+    await lock
+    try {
+      await this.held.spoolCursors(interrupt)
+      await pause
+    } catch (error) {
+      this.held.unlock()
+      throw error
+    }
+  }
+
+  /** Like `call`, but gives the lock up afterwards. Every statement comes here, so it makes few promises. */
+  #sendNow<T>(
+    work: Work<T>,
+    interrupt: Interrupt | undefined,
+    statement: boolean,
+  ): MaybePromise<T> {
+    const { held } = this
+    const succeed = (result: T): T => {
+      const isAsBefore = !statement || held.pooled.connection.inTransaction === this.depth > 0
+      const error = isAsBefore ? undefined : this.noteChangeOfTransaction()
+      held.unlock()
+      if (error) throw error
+      return result
+    }
+    const fail = (error: unknown): never => {
+      const reported = this.noteFailure(error)
+      held.unlock()
+      throw reported
+    }
+    try {
+      this.#admitExchange(interrupt)
+    } catch (error) {
+      held.unlock()
+      throw error
+    }
+    let outcome: MaybePromise<T>
+    try {
+      outcome = held.pooled.call(work, interrupt)
+    } catch (error) {
+      return fail(error)
+    }
+    return outcome instanceof Promise ? outcome.then(succeed, fail) : succeed(outcome)
+  }
+
+  #admitExchange(interrupt: Interrupt | undefined): void {
+    this.assertUsable()
+    interrupt?.check()
+    this.held.exchanges++
+  }
+
   /** A loop, since savepoints may nest more deeply than the call stack allows. */
   #chainFromInnermost(): Scope[] {
     const chain: Scope[] = [this]
@@ -325,7 +364,8 @@ export class Scope implements Owner {
         wasSent = true
         return held.pooled.runPipeline(requests, deliver)
       }
-      this.send(work, undefined, true).then(
+      const send = async (): Promise<void> => this.send(work, undefined, true)
+      send().then(
         () => turns.give(),
         (error: unknown) => {
           // The later ones may have run, so they must not be sent again.

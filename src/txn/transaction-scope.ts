@@ -1,4 +1,4 @@
-import type { TransactionMode } from '../engines/driver.js'
+import type { MaybePromise, TransactionMode } from '../engines/driver.js'
 import { amend, DbError, messageOf } from '../errors.js'
 import type { Interrupt } from '../pool/interrupt.js'
 import type { Work } from '../pool/pooled-connection.js'
@@ -78,7 +78,10 @@ export class TransactionScope extends Scope {
     }
     try {
       scope.parent?.assertUsable()
-      await scope.#begin(options, interrupt)
+      const begun = scope.#outer
+        ? scope.#createSavepoint(scope.#outer, interrupt)
+        : scope.#begin(options, interrupt)
+      if (begun) await begun
       return scope
     } catch (error) {
       if (scope.depth === 1) await scope.rollback(error)
@@ -131,11 +134,13 @@ export class TransactionScope extends Scope {
         if (held.cursors.size > 0) await held.clearCursors(this)
         this.assertUsable()
         this.#sealed = true
-        await (this.depth === 1 ? this.#commitTransaction() : this.#release())
+        await (this.depth === 1 ? commit(held, this.#commitOptions) : this.#release())
       } finally {
         held.lock.give()
       }
     } catch (error) {
+      if (this.#sealed && isConflict(error)) this.transaction.conflict = error
+      if (this.#sealed && isInDoubt(error)) this.transaction.inDoubt = true
       await this.rollback(error)
       throw error
     }
@@ -216,46 +221,40 @@ export class TransactionScope extends Scope {
     return this.#isOnEngine && !outer
   }
 
-  async #begin(mode: ScopeOptions, interrupt: Interrupt | undefined): Promise<void> {
-    if (this.#outer) {
-      const create: Work<void> = (connection) => {
-        this.#isOnEngine = true
-        return connection.savepoint('create', this.#savepoint, this.held.pool.config.pipeline)
-      }
-      await this.#outer.send(create, interrupt, false)
-      // The parent may have been stopped while the savepoint was on its way.
-      if (this.refusal) throw amend(this.refusal, {})
-      return
+  async #createSavepoint(outer: Scope, interrupt: Interrupt | undefined): Promise<void> {
+    const create: Work<void> = (connection) => {
+      this.#isOnEngine = true
+      return connection.savepoint('create', this.#savepoint, this.held.pool.config.pipeline)
     }
+    await outer.send(create, interrupt, false)
+    // The parent may have been stopped while the savepoint was on its way.
+    if (this.refusal) throw amend(this.refusal, {})
+  }
+
+  #begin(mode: ScopeOptions, interrupt: Interrupt | undefined): MaybePromise<void> {
     // Sending BEGIN with the first statement saves a round trip, but lets the callback start before
     // BEGIN is known to have worked. So each mode is first tried by itself.
     const { config, provenModes } = this.held.pool
-    const key = `${mode.isolation} ${mode.readOnly}`
+    const isPlain = mode.isolation === undefined && mode.readOnly === undefined
+    const key = isPlain ? 'plain' : `${mode.isolation} ${mode.readOnly}`
     const deferrable = config.pipeline && (mode.deferBegin ?? provenModes.has(key))
     const begin: Work<void> = (connection) => {
       this.#isOnEngine = true
       return connection.begin(mode, deferrable)
     }
-    await this.send(begin, interrupt, false)
-    this.transaction.begun = true
-    if (!deferrable) provenModes.add(key)
-    // It was stopped while BEGIN was on its way, when it had no owner to tell.
-    if (this.#abortedBy) throw this.#abortedBy
-  }
-
-  async #release(): Promise<void> {
-    const { pipeline } = this.held.pool.config
-    await this.call((c) => c.savepoint('release', this.#savepoint, pipeline), undefined)
-  }
-
-  async #commitTransaction(): Promise<void> {
-    try {
-      await commit(this.held, this.#commitOptions)
-    } catch (error) {
-      if (isConflict(error)) this.transaction.conflict = error
-      if (isInDoubt(error)) this.transaction.inDoubt = true
-      throw error
+    const noteBegun = (): void => {
+      this.transaction.begun = true
+      if (!deferrable) provenModes.add(key)
+      // It was stopped while BEGIN was on its way, when it had no owner to tell.
+      if (this.#abortedBy) throw this.#abortedBy
     }
+    const sent = this.send(begin, interrupt, false)
+    return sent instanceof Promise ? sent.then(noteBegun) : noteBegun()
+  }
+
+  #release(): Promise<void> {
+    const { pipeline } = this.held.pool.config
+    return this.call((c) => c.savepoint('release', this.#savepoint, pipeline), undefined)
   }
 
   async #undo(cause: unknown): Promise<void> {

@@ -21,12 +21,8 @@ import { describe } from './statements/describe.js'
 import { notificationsOf } from './notifications.js'
 import { runPipeline } from './statements/pipeline.js'
 import { replicationOf } from './replication.js'
-import { resultOf } from './statements/results.js'
-import { needsBlock, runRequests } from './statements/run.js'
+import { runBatch, runRequest } from './statements/run.js'
 import type { PgSession } from './statements/session.js'
-import { isRowStatement } from './statements/sql-traits.js'
-
-const IN_BLOCK = { inBlock: true }
 
 const loaded: { bulk?: typeof Bulk } = {}
 
@@ -38,6 +34,7 @@ async function loadBulk(): Promise<typeof Bulk> {
 /** Where a connection's client came from, and goes back to. */
 export interface Origin {
   readonly host: Pick<ServerInfo, 'host' | 'port'>
+  readonly processId: number | undefined
   /** The session is the app's, so how it began is not known. */
   readonly adopted: boolean
   /** Ends the client or gives it back. Without `intact` it must never be used again. */
@@ -76,6 +73,11 @@ export class PostgresConnection implements Connection {
     return this.#session.inTransaction
   }
 
+  /** The process id that the server announced at start-up. A pooler makes one up. */
+  get id(): number | undefined {
+    return this.#origin.processId
+  }
+
   get replication(): Replication {
     return replicationOf(this.#session)
   }
@@ -84,23 +86,12 @@ export class PostgresConnection implements Connection {
     return notificationsOf(this.#session, this.#origin.receivers)
   }
 
-  async run(request: Request): Promise<Result> {
-    const session = this.#session
-    const options = needsBlock(session, request) ? IN_BLOCK : undefined
-    const sinks = await runRequests(session, [request], options)
-    return resultOf(session, sinks[0]!, request)
+  run(request: Request): Promise<Result> {
+    return runRequest(this.#session, request)
   }
 
-  async runBatch(requests: readonly Request[]): Promise<Result[]> {
-    const session = this.#session
-    // Outside a block, some other statements would commit the ones before them.
-    const onlyRows = requests.every(({ statement }) => isRowStatement(statement))
-    const sinks = await runRequests(session, requests, onlyRows ? undefined : IN_BLOCK)
-    const results: Result[] = []
-    for (const [index, sink] of sinks.entries()) {
-      results.push(await resultOf(session, sink, requests[index]!))
-    }
-    return results
+  runBatch(requests: readonly Request[]): Promise<Result[]> {
+    return runBatch(this.#session, requests)
   }
 
   runPipeline(

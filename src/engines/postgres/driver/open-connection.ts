@@ -43,6 +43,7 @@ export async function openConnection(loan: Loan, setup: SharedSetup): Promise<Po
       new PgSession(wire, setup.settings, known.facts, known.statements),
       {
         host: { host: backend.host, port: backend.port },
+        processId: backend.processId,
         adopted: setup.known !== undefined,
         release: (intact) => watcher.release(intact),
         receivers: {

@@ -1,11 +1,15 @@
 import { connect, type NetConnectOpts, type Socket } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
+import { isWorkerd } from '../../../../platform.js'
 import { ignore } from '../../../../timing.js'
 import { nodeTls } from '../../../shared/node-tls.js'
 import type { TlsAttempt } from '../../../shared/tls.js'
 import type { Host } from '../login/config.js'
 
 const SSL_REQUEST = 80877103
+const READ_BYTES = 64 * 1024
+
+const shared: { readBuffer?: Buffer } = {}
 
 /** Where a server listens. */
 export function endpointOf({ host, port }: Host): NetConnectOpts {
@@ -23,7 +27,7 @@ export async function openSocket(
   signal: AbortSignal,
 ): Promise<Socket> {
   signal.throwIfAborted()
-  const plain = connect({ ...endpoint, noDelay: true }).on('error', ignore)
+  const plain = connectPlain(endpoint).on('error', ignore)
   signal.addEventListener('abort', () => plain.destroy())
   try {
     await next(plain, 'connect', ignore)
@@ -52,6 +56,24 @@ export function startupPacket(...words: number[]): Buffer {
     bytes.writeInt32BE(word, index * 4)
   }
   return bytes
+}
+
+/**
+ * For each read, Node allocates 64 KiB, shrinks that, and passes it through a stream. Reading into
+ * one buffer and copying the bytes out costs less. Other runtimes only imitate Node's sockets.
+ */
+function connectPlain(endpoint: NetConnectOpts): Socket {
+  const options = { ...endpoint, noDelay: true }
+  if (isWorkerd() || process.versions.bun || process.versions.deno) return connect(options)
+  const buffer = (shared.readBuffer ??= Buffer.allocUnsafe(READ_BYTES))
+  const callback = (size: number): boolean => {
+    const chunk = Buffer.allocUnsafe(size)
+    buffer.copy(chunk, 0, 0, size)
+    if (!socket.emit('data', chunk)) socket.push(chunk)
+    return true
+  }
+  const socket = connect({ ...options, onread: { buffer, callback } })
+  return socket
 }
 
 async function startTls(socket: Socket, options: ConnectionOptions): Promise<Socket> {

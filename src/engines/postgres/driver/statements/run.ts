@@ -1,9 +1,10 @@
 import { amend, DbError } from '../../../../errors.js'
 import { ignore } from '../../../../timing.js'
-import type { Request } from '../../../driver.js'
+import type { MaybePromise, Request, Result } from '../../../driver.js'
 import type { Exchange } from '../protocol/exchange.js'
 import type { RowSink } from '../protocol/rows.js'
 import { markTimedOut, refusal } from '../protocol/server-error.js'
+import { resultOf } from './results.js'
 import type { PgSession } from './session.js'
 import { isRowStatement } from './sql-traits.js'
 import { askAfterWrites, Step, stepFor, Trust, type Portal } from './step.js'
@@ -18,20 +19,55 @@ export interface RunOptions {
 }
 
 const PLAIN: RunOptions = {}
+const IN_BLOCK: RunOptions = { inBlock: true }
 const ASK_TIMEOUT = "select setting from pg_catalog.pg_settings where name = 'statement_timeout'"
 
-/**
- * Runs the requests in order, all or nothing, and gives a sink for each. They take one exchange,
- * unless one changes what the next means.
- *
- * After a stale plan, an exchange outside a transaction has left nothing behind, an untouched
- * transaction is begun again, and any other goes back to the savepoint that guarded the step.
- */
-export async function runRequests(
+/** As `Connection.run`. */
+export function runRequest(session: PgSession, request: Request): Promise<Result> {
+  const options = needsBlock(session, request) ? IN_BLOCK : PLAIN
+  return runSteps(session, [request], options, (steps) => resultOfStep(session, steps[0]!))
+}
+
+/** As `Connection.runBatch`. */
+export function runBatch(session: PgSession, requests: readonly Request[]): Promise<Result[]> {
+  // Outside a block, some other statements would commit the ones before them.
+  const onlyRows = requests.every(({ statement }) => isRowStatement(statement))
+  return runSteps(session, requests, onlyRows ? PLAIN : IN_BLOCK, async (steps) => {
+    const results: Result[] = []
+    for (const step of steps) {
+      const result = resultOfStep(session, step)
+      results.push(result instanceof Promise ? await result : result)
+    }
+    return results
+  })
+}
+
+/** Like {@link runBatch}, but gives each request's sink. */
+export function runRequests(
   session: PgSession,
   requests: readonly Request[],
   options = PLAIN,
 ): Promise<RowSink[]> {
+  return runSteps(session, requests, options, (steps) => steps.map(({ sink }) => sink!))
+}
+
+function resultOfStep(session: PgSession, { sink, request }: Step): MaybePromise<Result> {
+  return resultOf(session, sink!, request)
+}
+
+/**
+ * Runs the requests in order, all or nothing, and gives what `gather` makes of their steps. They take
+ * one exchange, unless one changes what the next means.
+ *
+ * After a stale plan, an exchange outside a transaction has left nothing behind, an untouched
+ * transaction is begun again, and any other goes back to the savepoint that guarded the step.
+ */
+async function runSteps<T>(
+  session: PgSession,
+  requests: readonly Request[],
+  options: RunOptions,
+  gather: (steps: readonly Step[]) => MaybePromise<T>,
+): Promise<T> {
   const { cancels } = session
   const steps = requests.map(stepFor)
   const harmless = requests.every(isRead)
@@ -87,11 +123,11 @@ export async function runRequests(
     if (ownsTransaction) await session.abandonTransaction()
     throw error
   }
-  return steps.map(({ sink }) => sink!)
+  return gather(steps)
 }
 
 /** Whether the statement could commit by itself, and then run on without the session's settings. */
-export function needsBlock(session: PgSession, { statement }: Request): boolean {
+function needsBlock(session: PgSession, { statement }: Request): boolean {
   if (statement.effect === 'read' || isRowStatement(statement)) return false
   return session.hasLocalSettings && ['CALL', 'DO'].includes(statement.operation)
 }

@@ -176,18 +176,8 @@ export class PgSession {
   }
 
   /** Throws `TRANSACTION_ABORTED` if the server answers COMMIT with a rollback. */
-  async commit(): Promise<void> {
-    let rolledBack = false
-    await this.#end(COMMIT, 'commit', {
-      complete: (buffer, start) => (rolledBack = buffer[start] === ROLLBACK_TAG_START),
-    })
-    if (!rolledBack) return
-    throw new DbError(
-      'TRANSACTION_ABORTED',
-      'The server rolled the transaction back instead of committing it, because one of its ' +
-        'statements had failed.',
-      { sqlState: '25P02' },
-    )
+  commit(): Promise<void> {
+    return this.#end(COMMIT, 'commit')
   }
 
   /** Rolls back after a failure, whose error is the one to report. */
@@ -197,7 +187,7 @@ export class PgSession {
 
   /** Sends nothing if BEGIN was never sent. */
   rollback(): Promise<void> {
-    return this.#end(ROLLBACK, 'rollback', undefined)
+    return this.#end(ROLLBACK, 'rollback')
   }
 
   /** Creates or releases a savepoint at the start of the next exchange. */
@@ -245,14 +235,17 @@ export class PgSession {
     this.witness.forget()
   }
 
-  async #end(command: Uint8Array, sql: string, sink: Sink | undefined): Promise<void> {
+  async #end(command: Uint8Array, sql: string): Promise<void> {
     const neverBegun = this.#beginDeferred
     this.#beginDeferred = this.untouched = false
     this.#deferred.length = this.#unanswered = 0
     if (neverBegun) return
     const { cancels } = this
     const exchange = this.wire.open()
-    exchange.command(command, sink)
+    let rolledBack = false
+    exchange.command(command, {
+      complete: (buffer, start) => (rolledBack = buffer[start] === ROLLBACK_TAG_START),
+    })
     try {
       const { error } = await this.wire.send(exchange)
       if (error !== undefined) throw refusal(error, sql, true)
@@ -260,5 +253,12 @@ export class PgSession {
     } finally {
       if (this.#changedSchema) this.noteSchemaChange()
     }
+    if (command !== COMMIT || !rolledBack) return
+    throw new DbError(
+      'TRANSACTION_ABORTED',
+      'The server rolled the transaction back instead of committing it, because one of its ' +
+        'statements had failed.',
+      { sqlState: '25P02' },
+    )
   }
 }
