@@ -94,6 +94,14 @@ export function fixedStart(pattern: string): string {
   return pattern.slice(0, pattern.search(/[%_\\]|$/))
 }
 
+/** A `substring` as a call of each function in `names`, and as LEFT if it takes the start. */
+export function substringCalls({ type, args }: OperatorNode, ...names: string[]): Expression[] {
+  const [, start, length] = args.map((arg) => ('value' in arg ? arg.value : undefined))
+  const calls = names.map((name) => written(type, `${name}({*})`, ...args))
+  const isStart = start === 1 && typeof length === 'number' && length >= 0
+  return isStart ? [...calls, written(type, 'LEFT({0}, {2})', ...args)] : calls
+}
+
 /** A way from a table's column into its JSON. */
 export interface JsonWay {
   readonly column: ColumnNode

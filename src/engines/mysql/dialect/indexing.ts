@@ -12,6 +12,7 @@ import {
   narrowed,
   sentAs,
   soughtValues,
+  substringCalls,
   tableColumn,
   usualPath,
   written,
@@ -130,6 +131,7 @@ function byJsonIndex(test: Filter, facts: IndexFacts): Expression | undefined {
 
 /** How the indexes of MySQL and MariaDB come to serve built queries. */
 export const indexing: Indexing = {
+  spellings: (node) => (node.operator === 'substring' ? substringCalls(node, 'SUBSTR') : []),
   filter(test, facts) {
     if (test.kind === 'in') return byJsonIndex(test, facts)
     if (test.operator === 'ilike') return ignoringCase(test, facts)

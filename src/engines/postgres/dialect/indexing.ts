@@ -9,6 +9,7 @@ import {
   jsonWayOf,
   narrowed,
   soughtValues,
+  substringCalls,
   among,
   tableColumn,
   written,
@@ -44,6 +45,11 @@ function pathSpellings(json: Expression | undefined, asText: boolean): Expressio
 function spellings(node: OperatorNode): readonly Expression[] {
   const { operator, args, type } = node
   if (operator === 'jsonKey') return pathSpellings(node, false)
+  if (operator === 'length') return [written(type, 'LENGTH({0})', ...args)]
+  if (operator === 'substring') {
+    const standard = written(type, `SUBSTRING({0} FROM {1}${args[2] ? ' FOR {2}' : ''})`, ...args)
+    return [standard, ...substringCalls(node, 'SUBSTR', 'SUBSTRING')]
+  }
   if (operator === 'jsonText') {
     const last = applying('jsonKey', args[0])
     const direct = last ? [written(type, '{0} ->> {1}', ...last.args)] : []
@@ -85,6 +91,21 @@ function withoutZone(test: Filter): Expression | undefined {
   return written(TYPES.boolean, either, found.column, found.test, test)
 }
 
+/** The same for the start of such a column's day, say, which an index holds with no zone either. */
+function truncatedWithoutZone(test: Filter): Expression | undefined {
+  if (test.kind !== 'operator' || !/^(eq|[lg]te?|between)$/.test(test.operator)) return undefined
+  const [first, ...others] = test.args
+  const start = applying('dateTrunc', first)
+  const column = tableColumn(applying('instant', start?.args[0])?.args[0])
+  const areValues = others.every(({ kind }) => kind === 'bound')
+  if (!start || !column || baseOf(column.type)?.zone !== false || !areValues) return undefined
+  const args = [
+    written(undefined, `DATE_TRUNC('${start.detail}', {0})`, column),
+    ...others.map((side) => written(undefined, "{0}::timestamptz AT TIME ZONE 'UTC'", side)),
+  ]
+  return { ...test, args }
+}
+
 /** `->` takes a scalar for an array of one, and text JSON keeps its own spelling of a number. */
 function byJsonText(test: Filter, facts: IndexFacts): Expression | undefined {
   const wayOf = (side: Expression): ReturnType<typeof jsonWayOf> =>
@@ -116,7 +137,7 @@ function filter(test: Filter, facts: IndexFacts): Expression | undefined {
     // A GIN index serves `?`, which by itself would also find a string or an array's element.
     return narrowed(written(TYPES.boolean, '{0}::jsonb ? {1}', doc, key), test)
   }
-  return withoutZone(test) ?? byJsonText(test, facts)
+  return withoutZone(test) ?? truncatedWithoutZone(test) ?? byJsonText(test, facts)
 }
 
 /** How PostgreSQL's indexes come to serve built queries. */
