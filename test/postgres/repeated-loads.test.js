@@ -79,3 +79,20 @@ for (const options of [{}, { prepare: false }]) {
     t.match(await failure(db.executeMany(upsert, rows(300))), { sqlState: '42P01' })
   })
 }
+
+onPostgres(
+  'a large load streams into one COPY, also when it is repeated',
+  async (t, engine) => {
+    const db = await engine.open({ pool: { max: 1 } })
+    await db.execute(item.create())
+    for (const n of [1, 2]) {
+      await db.execute('delete from item')
+      await db.executeMany(item.insertMany('id', 'n'), rows(20_000, n))
+      const found = await db.one('select sum(n), count(distinct cmin::text) as copies from item')
+      t.equal(found.sum, 20_000 * n)
+      // A repeated load sends its first rows ahead, with the check of the table.
+      t.ok(found.copies <= n, `${found.copies} statements`)
+    }
+  },
+  { needsSession: true, skip: process.env.SQLKEEL_TEST_PGLITE && 'PGlite takes a COPY only whole' },
+)

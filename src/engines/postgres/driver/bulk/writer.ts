@@ -139,7 +139,8 @@ export class PostgresBulkWriter implements BulkWriter {
 
     const strategy = rows.binary ? this.#choice?.strategy : undefined
     const neverReplayed = strategy?.kind === 'copy' && strategy.namesRow
-    if (neverReplayed && this.#rowsAdded > end && OpenCopy.isAllowed(session)) {
+    const isOneOfSeveral = rows.firstRowIndex > 0 || this.#rowsAdded > end
+    if (neverReplayed && isOneOfSeveral && OpenCopy.isAllowed(session)) {
       this.#copy ??= new OpenCopy(session, strategy.sql, rows.firstRowIndex)
     }
     const result = this.#copy
