@@ -129,3 +129,24 @@ withSchema(
     }
   },
 )
+
+withSchema(
+  "--online replaces a partitioned table's key, and a foreign key whose target goes",
+  `create table event (id integer primary key, n integer not null) partition by list (id);
+   create table event_1 partition of event default; insert into event values (1, 1);
+   create table old (id integer); create unique index by_id on old (id);
+   create table note (id integer references old (id))`,
+  async (t, { db, change }) => {
+    const key = col.integer().primaryKey()
+    const tables = [
+      table('event', { id: key, n: key }, { partitionBy: sql`LIST (id)` }),
+      table('old', { id: col.integer() }),
+      table('note', { id: col.integer().references(org.c.id) }),
+      org,
+    ]
+    await change(tables, { online: true, drop: ['old.by_id'] })
+    t.same((await check(db, tables, { strict: true })).differences, [])
+    await db.execute('insert into event values (1, 2)')
+    await t.rejects(db.execute('insert into event values (1, 2)'), { sqlState: '23505' })
+  },
+)

@@ -158,21 +158,28 @@ export class OnlineSteps {
     const isIndexed = part.object === 'index' || part.object === 'primary key'
     if (found.partitionBy && part.object !== 'check') {
       // The parent takes over what its partitions have, and so reads no row.
-      for (const leaf of this.#leavesOf(found)) {
-        const own = isIndexed ? this.#freeName([leaf.name, ...ending]) : interim
-        const finish = isIndexed
-          ? this.#build(added, leaf, own, own)
-          : this.#check(added, leaf, own)
-        if (finish) this.#transaction([finish])
-      }
+      const finishes = this.#leavesOf(found).flatMap((leaf) => {
+        if (part.object === 'primary key' && this.#hasOwnKey(leaf)) return []
+        if (!isIndexed) return this.#check(added, leaf, interim) ?? []
+        const own = this.#freeName([leaf.name, ...ending])
+        return this.#build(added, leaf, own, own) ?? []
+      })
       const draft = script.draft()
       writePart(draft, { ...added, name })
-      return draft.statements.map(({ sql }) => sql)
+      return [...finishes, ...draft.statements.map(({ sql }) => sql)]
     }
     if (isIndexed) return [this.#build(added, found, interim, name) ?? []].flat()
     this.#check(added, found, interim)
     const names = `${script.name(interim)} TO ${script.name(name)}`
     return isReplacement ? [`${this.#alter(found)} RENAME CONSTRAINT ${names}`] : []
+  }
+
+  /** Whether a partition will have a primary key before its parent does. */
+  #hasOwnKey(partition: ObjectName): boolean {
+    const { found, drops = [], adds = [] } = this.#changes.tableOf(partition) ?? {}
+    const key = found?.primaryKey
+    const stays = !!key && !key.inherited && !drops.some(({ item }) => item === key)
+    return stays || adds.some(({ object }) => object === 'primary key')
   }
 
   /** A new table is created in the main transaction, before any new key is there. */

@@ -133,6 +133,7 @@ export class Teardown {
   #fateOfDependent(dependent: DbObject, cause: Affected, isOwned: boolean): Fate | undefined {
     const known = this.fateOf(dependent)
     if (known) return known
+    if (this.#isDueToGo(dependent)) return 'dropped'
     const isMovable = MOVABLE.has(dependent.kind)
     const home = this.fateOf({ kind: 'table', ...homeOf(dependent) })
     if (dependent.table !== undefined && home) {
@@ -165,6 +166,12 @@ export class Teardown {
     throw cannotGenerate(
       `this change to the ${labelOf(cause.object)}, since the ${labelOf(dependent)} depends on it`,
     )
+  }
+
+  /** With `--online`, a foreign key that is to go waits for its successor, if nothing is in its way. */
+  #isDueToGo(object: DbObject): boolean {
+    const table = object.isForeignKey ? this.#changes.tableOf(homeOf(object)) : undefined
+    return table?.drops.some(({ item }) => item.name === object.name) ?? false
   }
 
   /** What the server drops an object with. */
