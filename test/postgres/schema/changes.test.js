@@ -78,6 +78,21 @@ withSchema(
 )
 
 withSchema(
+  'a view that becomes materialized, and plain again, keeps its owner, grants and comments',
+  `create view one as select 1 as n; alter view one owner to $role; grant select (n) on one to public;
+   comment on view one is 'view'; comment on column one.n is 'column'`,
+  async (t, { db, engine, change, asRole }) => {
+    const before = await dumpOf(db, engine.url)
+    const view = sql`select 1 as n`
+    await change([table('one', {}, { view, materialized: true })])
+    t.same(await asRole('select n from one'), [{ n: 1 }])
+    await db.executeScript('create index on one (n); alter table one set (fillfactor = 50)')
+    await change([table('one', {}, { view })])
+    t.same(differenceOf(await dumpOf(db, engine.url), before), { gained: [], lost: [] })
+  },
+)
+
+withSchema(
   'an owner who is no superuser can put things back, and is stopped by what others own',
   `set role $role; create table post (id integer primary key, n integer);
    create view seen with (security_barrier) as select id from post; grant select on seen to public;

@@ -56,10 +56,14 @@ export function isDeclared(changes: Changes, object: DbObject): boolean {
 }
 
 /** Tells the teardown of the views and other objects that are dropped or redefined. */
-export function listObjects({ changes, teardown, dependencies }: Work): void {
+export function listObjects({ changes, teardown, dependencies, aside }: Work): void {
   const { created, changed, dropped } = changes.objects
   for (const table of changes.dropped) teardown.add(table, 'dropped')
-  for (const view of changes.staleViews) teardown.add(view, 'redefined')
+  for (const view of changes.staleViews) {
+    teardown.add(view, 'redefined')
+    const { kind = view.kind } = changes.declarationOf(view) ?? {}
+    if (kind !== view.kind) aside.convert(view, kind)
+  }
   for (const { view, name } of changes.droppedViewIndexes) {
     teardown.add(inTable('index', view, name), 'dropped')
   }
@@ -230,7 +234,11 @@ export class ObjectChanges {
   /** A materialized view is filled once it has its owner again, since row security goes by that. */
   #writeView(view: DeclaredTable): void {
     const { plan, aside, changes, online } = this.#work
-    const isNew = changes.created.includes(view)
+    const isNew =
+      changes.created.includes(view) ||
+      [...changes.staleViews].some(
+        (old) => old.kind === 'view' && changes.declarationOf(old) === view,
+      )
     const waits = view.kind === 'materialized view' && (aside.isUsed || !!online)
     plan.add((script) => {
       const draft = script.draft()

@@ -16,6 +16,8 @@ export class SetAside {
   }
   readonly #forgotten: { object: DbObject; fate: 'dropped' | 'redefined' }[] = []
 
+  readonly #conversions: string[] = []
+
   constructor(plan: Plan) {
     this.#plan = plan
   }
@@ -38,6 +40,22 @@ export class SetAside {
   /** Leaves an object gone if it is `dropped`. One that is `redefined` gets back all but its definition. */
   forget(object: DbObject, fate: 'dropped' | 'redefined'): void {
     this.#forgotten.push({ object, fate })
+  }
+
+  /** Has the notes of a view apply to its successor, which is materialized or no longer is. */
+  convert(view: ObjectName, kind: string): void {
+    const { script } = this.#plan
+    const oid = `${script.literal(script.qualified(view))}::regclass`
+    const head = script.literal(`\\1 ${kind.toUpperCase()}`)
+    this.#conversions.push(
+      `UPDATE ${NOTES} SET object = regexp_replace(object, '^(materialized )?view', ${script.literal(kind)}),\n` +
+        `  sql = regexp_replace(sql, '^(ALTER|COMMENT ON) (MATERIALIZED )?VIEW', ${head}) WHERE relation = ${oid}`,
+    )
+    if (kind !== 'view') return
+    // A plain view has no rows, and so no indexes or storage either.
+    this.#conversions.push(
+      `DELETE FROM ${NOTES} WHERE relation = ${oid} AND (type !~ 'view' OR step > 4 AND aspect <> 'comment')`,
+    )
   }
 
   /** Adds the steps that take the notes. They come before the drops. */
@@ -68,7 +86,7 @@ export class SetAside {
       const values = [fate, kind, name, home ?? []].flat()
       return `CALL ${FORGET}(${values.map((value) => script.literal(value)).join(', ')})`
     })
-    this.#plan.addSql([...new Set(calls)])
+    this.#plan.addSql([...new Set(calls), ...this.#conversions])
   }
 
   /** Adds a step after which no object is made again: those that are there get their attributes. */
