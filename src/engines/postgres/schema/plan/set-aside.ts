@@ -54,7 +54,7 @@ export class SetAside {
     if (kind !== 'view') return
     // A plain view has no rows, and so no indexes or storage either.
     this.#conversions.push(
-      `DELETE FROM ${NOTES} WHERE relation = ${oid} AND (type !~ 'view' OR step > 4 AND aspect <> 'comment')`,
+      `DELETE FROM ${NOTES} WHERE relation = ${oid} AND (type !~ 'view' OR step > 4 AND aspect !~ '^(comment$|GRANT|SET LOCAL ROLE)')`,
     )
   }
 
