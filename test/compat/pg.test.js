@@ -178,6 +178,7 @@ eachEngine(
       const heard = Promise.all([once(client, 'notification'), once(client, 'notice')])
       await client.query("do $$ begin raise notice 'hello'; notify news, 'extra'; end $$")
       const processId = await valueOf(client, 'select pg_backend_pid()')
+      t.equal(client.processID, processId)
       t.match((await heard).flat(), [
         { channel: 'news', payload: 'extra', processId },
         { message: 'hello', severity: 'NOTICE' },

@@ -5,6 +5,7 @@ import { LibrarySession } from '../../../compat/library-session.js'
 import type { Router } from '../../../connect/run/runtime.js'
 import { ignore } from '../../../timing.js'
 import type { Connection } from '../../driver.js'
+import type { PostgresConnection } from '../driver/connection.js'
 import { type PgArguments, unsupported } from './pg-arguments.js'
 import { toPgError, toPgNotice } from './pg-errors.js'
 import { PgQuery, type PgQueryConfig } from './pg-query.js'
@@ -16,6 +17,7 @@ const NOTIFICATION_OVERHEAD = 10
 
 /** What a library takes for a client that it has borrowed from a `pg` pool. It serves one loan. */
 export class PgClient extends EventEmitter {
+  processID: number | null = null
   readonly #session: LibrarySession
   readonly #arguments: PgArguments
   readonly #onRelease: (error: unknown, released: Promise<void>) => void
@@ -45,7 +47,7 @@ export class PgClient extends EventEmitter {
   /** Takes its connection at once, since apps borrow a client to learn whether the server is there. */
   async open(): Promise<void> {
     try {
-      await this.#session.connect()
+      this.processID = ((await this.#session.connect()) as PostgresConnection).id ?? null
     } catch (error) {
       throw toPgError(error)
     }
