@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
-import { baseline, generate, migrate, rollback, status } from 'sqlkeel/migrate'
+import { connect } from 'sqlkeel'
+import { baseline, check, generate, migrate, rollback, status } from 'sqlkeel/migrate'
 import { eachEngine } from '../support/engines.js'
 import { folder, hasTable, log, LOG, logged } from './support.js'
 
@@ -95,6 +96,9 @@ eachEngine(
     t.same(await migrate(db, { dir }), { applied: order, notes: [] })
 
     write('R__view.sql', view(2))
+    const scratch = await connect('sqlite::memory:')
+    t.teardown(() => scratch.close())
+    t.same((await check(db, [], { dir, scratch })).drift, [], 'an edited R__ file is no drift')
     write('V11__next.sql', log(11))
     write('V11__next.undo.sql', unlog(11))
     t.same(await migrate(db, { dir }), { applied: ['V11__next', 'R__view'], notes: [] })

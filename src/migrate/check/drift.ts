@@ -1,5 +1,6 @@
 import type { Connector } from '../../connect/api/session.js'
 import { DbError } from '../../errors.js'
+import { mentions } from '../../schema/plan/parts.js'
 import { statusOf } from '../commands/status.js'
 import type { Migration } from '../files/migration.js'
 import { History } from '../run/history.js'
@@ -28,7 +29,8 @@ export async function withScratchAndDrift<T>(
 ): Promise<T & { drift?: readonly Finding[] }> {
   if (!db) return (await withScratch(scratch, { files }, work)) as T & object
   checkPair(db, scratch)
-  const { migrations } = statusOf(files, (await History.open(db, db.dialect)).rows)
+  const { rows } = await History.open(db, db.dialect)
+  const { migrations } = statusOf(files, rows)
   const pending = new Set(
     migrations.flatMap(({ name, state }) => (state === 'pending' ? name : [])),
   )
@@ -37,8 +39,17 @@ export async function withScratchAndDrift<T>(
       ? []
       : finding({ object: 'migration', state: 'changed', name, message }),
   )
+  // The old text of an edited repeatable file is gone, so what it made cannot be built to compare.
+  const edited = files.filter(
+    ({ name }) => pending.has(name) && rows.some((row) => row.name === name),
+  )
+  const isOfEdited = ({ object, state, table, name = table }: Finding): boolean =>
+    state === 'undeclared' &&
+    object !== 'column' &&
+    edited.some(({ text }) => mentions(text, name?.split('.').slice(-1) ?? [], db.dialect))
   const measure = async (built: Connector): Promise<void> => {
-    drift.push(...(await (await Snapshot.of(built, WORDING)).differencesOf(db)))
+    const findings = await (await Snapshot.of(built, WORDING)).differencesOf(db)
+    drift.push(...findings.filter((each) => !isOfEdited(each)))
   }
   // A migration that has yet to run is no drift.
   if (pending.size > 0) {

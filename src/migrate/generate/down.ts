@@ -12,9 +12,9 @@ import { planChanges } from '../../schema/plan/plan-changes.js'
 import type { PlanStep } from '../../schema/plan/plan.js'
 import type { Renames } from '../../schema/plan/renames.js'
 import { Snapshot } from '../check/snapshot.js'
-import { applyPending } from '../commands/migrate.js'
 import { pull } from '../commands/pull.js'
 import { sha256, type Migration } from '../files/migration.js'
+import { runInScratch } from '../scratch/index.js'
 import { migrationText } from './migration-text.js'
 
 // The way down is generated like the way up. The scratch database is pulled, the new migration is
@@ -104,7 +104,7 @@ export async function generateDown(
   const run = async (text: string, path: string): Promise<void> => {
     const name = `trial_${randomUUID()}`
     files.push({ name, path, text, checksum: sha256(text), role: 'once', isModule: false })
-    await applyPending(scratch, files, {})
+    await runInScratch(scratch, files)
   }
   const before = up.changes.comparison.found
   const { declared } = up.changes.comparison

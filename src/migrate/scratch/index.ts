@@ -15,6 +15,15 @@ import type { MigrationEngine } from '../run/migration-engine.js'
 
 const NO_LIMIT = { timeoutMs: 0 }
 
+/** Runs those of `files` that the scratch database has not had. */
+export async function runInScratch(scratch: Connector, files: readonly Migration[]): Promise<void> {
+  await applyPending(scratch, files, {}).catch((error: unknown) => {
+    if (!(error instanceof DbError)) throw error
+    // What follows the first line says how to resume, and a scratch database is never resumed.
+    throw amend(error, {}, `In the scratch database: ${error.message.split('\n')[0]}`)
+  })
+}
+
 /**
  * Runs the migrations of the folder, or else `files`, in `scratch`, lends that to `work`, and then
  * empties it again.
@@ -31,11 +40,7 @@ export async function withScratch<T>(
   const claim = await Claim.take(scratch)
   let result: T
   try {
-    await applyPending(scratch, files, {}).catch((error: unknown) => {
-      if (!(error instanceof DbError)) throw error
-      // What follows the first line says how to resume, and a scratch database is never resumed.
-      throw amend(error, {}, `In the scratch database: ${error.message.split('\n')[0]}`)
-    })
+    await runInScratch(scratch, files)
     await claim.confirm()
     result = await work(scratch)
   } catch (error) {
