@@ -1,11 +1,15 @@
 import assert from 'node:assert/strict'
+import { col, table } from 'sqlkeel'
 import { check, generate, migrate, pull, rollback } from 'sqlkeel/migrate'
 import { openAnother } from '../catalog/support.js'
 import { eachEngine } from '../support/engines.js'
-import { declare, fill, rowOf, ROWS, schemaPair, withoutKeyChecks } from './schema-pairs.js'
+import { declare, fill, rowOf, ROWS, schemaPair, withoutKeyChecks, WORDS } from './schema-pairs.js'
 import { folder } from './support.js'
 
 const [first, last = first] = (process.env.SQLKEEL_TEST_PAIRS ?? '1-2').split('-').map(Number)
+
+// MySQL hides an emoji in a label, so no down file can restore one. The last test is about that.
+WORDS[1] = 'naïve'
 
 async function goDownAndUp({ db, scratch, dir }, seed, shown) {
   const { before, after, choices, idOf } = schemaPair(seed)
@@ -83,4 +87,26 @@ eachEngine(
     }
   },
   { needsSession: true },
+)
+
+eachEngine(
+  'a down file drops no column that could not be pulled, and warns of labels that the server hides',
+  async (t, engine) => {
+    const [db, scratch] = [await openAnother(t, engine), await openAnother(t, engine)]
+    const { dir } = folder(t)
+    const note = table('note', {
+      plain: col.enum('plain', ['x', '😀']),
+      odd: col.enum('odd', ['a\\b', '😀']),
+    })
+    await generate(db, [note], { dir, name: 'start' })
+    await migrate(db, { dir })
+    await db.execute(note.insert({ plain: 'x', odd: '😀' }))
+    const texts = table('note', { plain: col.varchar(9), odd: col.varchar(9) })
+    const { warnings } = await generate(db, [texts], { dir, name: 'texts', scratch, down: true })
+    t.match(warnings.join('\n'), /down file may need mending in the labels .* plain on note/)
+    await migrate(db, { dir })
+    await rollback(db, { dir })
+    t.same(await db.all(texts.select()), [{ plain: 'x', odd: '😀' }])
+  },
+  { only: ['mysql', 'mariadb'] },
 )

@@ -6,7 +6,8 @@ import { diceFrom } from '../proofs/dice.js'
 
 export const ROWS = [1, 2, 3]
 
-const WORDS = ["it's", 'naïve 😀', 'a\\b']
+/** The values of text columns, which are also the labels of enums. */
+export const WORDS = ["it's", 'naïve 😀', 'a\\b']
 const number = (make, value = (n) => n) => ({ make, value, isNumber: true })
 
 const TYPES = {

@@ -7,12 +7,12 @@ import { displayName, nameKey, type Catalog } from '../../schema/model/descripti
 import type { Changes } from '../../schema/plan/changes.js'
 import { Choices } from '../../schema/plan/choices.js'
 import { choiceNames } from '../../schema/plan/objects.js'
-import { partName, type Part } from '../../schema/plan/parts.js'
+import { partName, partsOf, type Part } from '../../schema/plan/parts.js'
 import { planChanges } from '../../schema/plan/plan-changes.js'
 import type { PlanStep } from '../../schema/plan/plan.js'
 import type { Renames } from '../../schema/plan/renames.js'
 import { Snapshot } from '../check/snapshot.js'
-import { pull } from '../commands/pull.js'
+import { pull, type LeftOut } from '../commands/pull.js'
 import { sha256, type Migration } from '../files/migration.js'
 import { runInScratch } from '../scratch/index.js'
 import { migrationText } from './migration-text.js'
@@ -52,6 +52,7 @@ function additions(
   snapshot: Snapshot,
   before: Catalog,
 ): string[] {
+  const old = new Map(before.tables.map((table) => [nameKey(table), table]))
   const listed = differences.flatMap((each) => {
     if (snapshot.hadAlready(each) || each.state === 'missing') return []
     const isNew = each.state === 'undeclared'
@@ -60,14 +61,20 @@ function additions(
     if (each.object === 'type') return isNew ? `type:${displayName(each.found)}` : []
     if (each.object === 'other') return isNew ? choiceNames(each.found, found).slice(0, 1) : []
     const owner = displayName(each.table.found)
+    // What `pull` could not declare is undeclared too, but it was there before and must stay.
+    const was = old.get(nameKey(each.table.found))
     if (each.object === 'column') {
-      const isComputedAgain = !isNew && each.declared.generated && !each.found.generated
-      return isNew || isComputedAgain ? `${owner}.${each.found.name}` : []
+      const { name, generated } = each.found
+      const goes = isNew
+        ? !was?.columns.some((column) => column.name === name)
+        : each.declared.generated && !generated
+      return goes ? `${owner}.${name}` : []
     }
-    return isNew ? `${owner}.${partName({ object: each.object, item: each.found } as Part)}` : []
+    const name = partName({ object: each.object, item: each.found } as Part)
+    const isOld = was && partsOf(was).some((part) => partName(part) === name)
+    return isNew && !isOld ? `${owner}.${name}` : []
   })
   // No comparison lists partitions, or the indexes that a server makes for foreign keys.
-  const old = new Map(before.tables.map((table) => [nameKey(table), table]))
   const unlisted = found.tables.flatMap((table) => {
     const indexes = old.get(nameKey(table))?.indexes
     if (!indexes) return table.partitionOf ? displayName(table) : []
@@ -93,6 +100,20 @@ function lostData({ dropped, tables, objects }: Changes): string[] {
     ...(names.length > 0 ? [`cannot bring back the data in ${names.join(', ')}.`] : []),
     ...sequences.map((name) => `starts the sequence ${name} again from its beginning.`),
   ]
+}
+
+/** What the server would not show in full of the columns that the way up changes or drops. */
+function unseen({ tables, dropped, renames }: Changes, leftOut: readonly LeftOut[]): LeftOut[] {
+  const isTouched = ({ table: owner, name }: LeftOut): boolean =>
+    dropped.some((table) => displayName(table) === owner) ||
+    tables.some(
+      ({ found, changedColumns, droppedColumns }) =>
+        displayName(renames.oldName(found)) === owner &&
+        [...changedColumns.map((each) => each.found), ...droppedColumns].some(
+          (column) => (renames.columnsOf(found).get(column.name) ?? column.name) === name,
+        ),
+    )
+  return leftOut.filter((item) => item.kind.endsWith('default of column') && isTouched(item))
 }
 
 /** Runs the migration `up` in `scratch`, and gives the text of the file that undoes it. */
@@ -140,6 +161,9 @@ export async function generateDown(
       ...snapshot.leftOut
         .filter(({ message }) => !back.has(message))
         .map(({ message }) => `does not bring back the ${message}.`),
+      ...unseen(up.changes, snapshot.leftOut).map(
+        ({ message }) => `may need mending in the ${message}.`,
+      ),
     ].map((warning) => `The down file ${warning}`)
     return { sql: migrationText(scratch.dialect, steps, { warnings }), warnings }
   } catch (error) {
