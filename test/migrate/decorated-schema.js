@@ -230,8 +230,9 @@ export function declare(schema, engine) {
     const { types, defaults } = KINDS[column.kind]
     let definition = types[column.width][1]()
     if (column.notNull) definition = definition.notNull()
-    if (column.default !== undefined)
+    if (column.default !== undefined) {
       definition = definition.default(String(defaults[column.default]))
+    }
     return [column.name, column.declaresComment ? definition.comment(column.comment) : definition]
   })
   const constraints = (c) =>

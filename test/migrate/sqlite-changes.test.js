@@ -1,25 +1,12 @@
 import { col, define, table } from 'sqlkeel'
 import { check, generate, migrate, pull } from 'sqlkeel/migrate'
-import { load, openAnother, QUIET } from '../catalog/support.js'
+import { load, openAnother } from '../catalog/support.js'
 import { eachEngine } from '../support/engines.js'
+import { start } from './start-from-script.js'
 import { folder } from './support.js'
 
 const SQLITE = { only: 'sqlite' }
 const AT = new Date('2024-02-29T13:45:00Z')
-
-/** A database made by `script`, and `to(tables, options)`, which generates, migrates and checks. */
-async function start(t, engine, script) {
-  const db = await engine.open(QUIET)
-  if (script) await db.executeScript(script)
-  const { dir } = folder(t)
-  async function to(tables, options) {
-    const written = await generate(db, tables, { dir, name: 'step', ...options })
-    await migrate(db, { dir })
-    t.same((await check(db, tables)).differences, [])
-    return written
-  }
-  return { db, to }
-}
 
 eachEngine(
   'a rebuild keeps a UNIQUE that is declared as an index, and the collation of the key',

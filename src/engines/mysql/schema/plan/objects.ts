@@ -108,8 +108,9 @@ function triggerSql(script: Script, changes: Changes, making: Making): string {
   const { declared } = making
   const { name, schema, table = '' } = declared
   const { on, forEach, when, attributes, body } = declared.definition as TriggerDefinition
-  if (forEach !== 'row')
+  if (forEach !== 'row') {
     throw script.unsupported('statement triggers', `make ${name} one for each row`)
+  }
   if (when !== undefined) {
     throw script.unsupported(
       "a trigger's when",

@@ -134,8 +134,9 @@ async function convertTimes(db: Session, changes: Changes): Promise<Map<object, 
 function triggerSql(script: Script, trigger: DefinedObject): string {
   const { name, table = '' } = trigger
   const { on, forEach, when, attributes, body } = trigger.definition as TriggerDefinition
-  if (forEach !== 'row')
+  if (forEach !== 'row') {
     throw script.unsupported('statement triggers', `make ${name} one for each row`)
+  }
   if (attributes !== undefined) {
     throw script.unsupported("a trigger's attributes", `leave them out of ${name}`)
   }

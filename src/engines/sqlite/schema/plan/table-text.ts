@@ -125,8 +125,9 @@ function editColumn(
   const kinds = new Set<string>(
     change.changedColumns.find(({ found }) => found.name === name)?.aspects,
   )
-  if (change.droppedNames.includes(name))
+  if (change.droppedNames.includes(name)) {
     kinds.add('type').add('generated').add('default').add('notNull')
+  }
   // A default or an expression is written to suit the type.
   if (kinds.has('type') && wanted?.default !== undefined) kinds.add('default')
   if (kinds.has('type') && wanted?.generated) kinds.add('generated')
@@ -241,8 +242,9 @@ export function editedTable(
     const text = editColumn(editing, name, item)
     if (!change.removed.includes(name)) columns.push(padded(text))
   })
-  if (unwanted.length > 0)
+  if (unwanted.length > 0) {
     throw cannotGenerate(`a rebuild of ${change.name} without ${unwanted[0]}`)
+  }
   for (const { name, source } of change.addedColumns) {
     if (change.droppedNames.includes(name)) continue
     columns.push(`\n  ${columnClause(script, source, declared.source)}`)
