@@ -120,8 +120,9 @@ eachEngine('joins and selections can be added, and follow foreign keys', async (
     message: /2 foreign keys.*writer.c.bossId.eq\(person.c.id\); person.c.bossId.eq\(writer.c.id\)/,
   })
   t.throws(() => post.innerJoin(tag), { code: 'BAD_QUERY', message: /no foreign key.*junction/ })
-  for (const from of [post, posts])
+  for (const from of [post, posts]) {
     t.throws(() => from.leftJoin(user, undefined), { code: 'BAD_QUERY' })
+  }
 })
 
 eachEngine('objectAgg() gathers objects that keep their types', async (t, engine) => {

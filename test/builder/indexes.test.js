@@ -234,8 +234,9 @@ eachEngine(
     await seeks('by_half', half.eq(param('n')), (row) => row.id % 700 === 3, { n: 3 })
     await seeks('by_filled', filled.lt(1), (row) => row.id === 0 || row.id === 5)
     // MySQL does neither of these by the index, even for the very expression that it holds.
-    if (!isMysql(engine))
+    if (!isMysql(engine)) {
       await seeks('by_size', size.in([8, 9]), (row) => row.id === 8 || row.id === 9)
+    }
     if (!isMysql(engine)) await sorts(item.select().orderBy(filled).limit(2), [5, 0])
     // These have the outlines of the queries above, and other values.
     const where = (...tests) =>
@@ -299,8 +300,9 @@ eachEngine(
     const folded = table('item', columns, {
       constraints: (c) => [{ index: [{ key: c.mail, collation: 'nocase' }], name: 'by_folded' }],
     })
-    if (!isMysql(engine))
+    if (!isMysql(engine)) {
       await seeks('by_folded', folded.c.mail.ilike('NICK77%'), isSought, {}, folded)
+    }
 
     // Under NOT a condition is written the plain way.
     const tests = [

@@ -150,10 +150,12 @@ eachEngine('any select is paged or refused, and a cursor is checked', async (t, 
         ({ code }) => code,
       )
       .then((code) => codes.add(code))
-  for (const after of [...changed, next.slice(0, -1), `${next}A`, '', "'; --", 7, [next]])
+  for (const after of [...changed, next.slice(0, -1), `${next}A`, '', "'; --", 7, [next]]) {
     await note(byTime, { after })
-  for (const order of [at.desc(), item.c.time])
+  }
+  for (const order of [at.desc(), item.c.time]) {
     await note(item.select('id').orderBy(order), { after: next })
+  }
   for (const size of [0, 1.5, '2', undefined]) await note(byTime, { size })
   t.strictSame([...codes], ['BAD_PARAMETER'])
   t.strictSame(await paginate(db, byTime.where(id.lt(0)), { size: 2 }), { rows: [] })

@@ -106,8 +106,9 @@ tap.test('validatorOf() converts what JSON carries, and reports every fault', as
     value: { to: { zip: null } },
   })
   t.equal(validate(order, 'row', given).issues.length, 5)
-  for (const value of [null, [], 'text'])
+  for (const value of [null, [], 'text']) {
     t.match(validate(order, 'update', value), { issues: [{ path: [] }] })
+  }
   t.match(validate(order, 'update', JSON.parse('{"__proto__": 1}')), {
     issues: [{ path: ['__proto__'] }],
   })
@@ -251,8 +252,9 @@ eachEngine('validatorOf() and binding agree, and it gives what is read back', as
         stored++
         const read = await tx.one(item.select(key))
         const plain = (row) => (row[key] instanceof Uint8Array ? [...row[key]] : row[key])
-        if (!isDeepStrictEqual(plain(read), plain(result.value)))
+        if (!isDeepStrictEqual(plain(read), plain(result.value))) {
           differences.push({ key, value, read, result })
+        }
       }
     }
   })

@@ -140,8 +140,9 @@ export function quantified(kind: 'any' | 'all', input: unknown): Expression {
   const node = nodeOf(input)
   const type = node && 'type' in node ? baseOf(node.type) : undefined
   if (node?.kind === 'select') return subquery(kind, node)
-  if (type?.kind !== 'array')
+  if (type?.kind !== 'array') {
     throw badQuery(`fn.${kind}() takes a select query, or an array column`)
+  }
   return operation('quantified', type.element, [node as Expression], kind.toUpperCase())
 }
 

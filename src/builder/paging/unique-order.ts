@@ -33,8 +33,9 @@ function keysOf(source: SourceNode): readonly Key[] {
 function isToOne(source: SourceNode, on: Expression | undefined, earlier: Key): boolean {
   const matched = (on ? flatten(on, 'and') : []).flatMap((test) => {
     const [a, b] = applying('eq', test)?.args ?? []
-    if (!a || !b || a.type?.kind !== b.type?.kind || a.type?.collation !== b.type?.collation)
+    if (!a || !b || a.type?.kind !== b.type?.kind || a.type?.collation !== b.type?.collation) {
       return []
+    }
     return has(earlier, a) ? [b] : has(earlier, b) ? [a] : []
   })
   return keysOf(source).some((key) => key.every((column) => has(matched, column)))

@@ -13,6 +13,16 @@ import {
   withNodes,
 } from '../nodes/projection.js'
 
+/** A select whose rows have the keys of `Row`. */
+export interface Arm<Row> {
+  readonly $row: { readonly [Key in keyof Row]: Row[Key] | null }
+  readonly $rows: unknown
+  readonly $params: (params: never) => void
+}
+
+/** `Row` where each key may also hold what it does in `Other`. */
+export type Widened<Row, Other> = { [Key in keyof Row]: Row[Key] | Other[Key & keyof Other] } & {}
+
 /** Engines match the arms' columns by position, and users by key. */
 function inOrderOf(model: Projection, arm: Projection): Projection {
   if (model === UNDECLARED || arm === UNDECLARED || sameFields(model.shape, arm.shape)) return arm

@@ -9,7 +9,7 @@ import type { Query } from '../tree/query.js'
 import type { ColumnDefinitions } from '../columns/column-definition.js'
 import { checkOptions } from '../tree/known-options.js'
 import type { AnyInput, Input, Leaves, ParamsOf, Selected, Selection } from '../tree/types.js'
-import { recursion, widenedAnchor } from './compound.js'
+import { type Arm, recursion, widenedAnchor } from './compound.js'
 import {
   derivedSource,
   selectFrom,
@@ -19,7 +19,7 @@ import {
   UNDECLARED,
 } from '../nodes/projection.js'
 import { aliasOf, Select } from './select.js'
-import type { Arm, ColumnsOfRow } from './select.js'
+import type { ColumnsOfRow } from './select-types.js'
 import { isKeyed } from '../nodes/fields.js'
 import { selectionList } from './selection.js'
 import { toSource } from './source.js'
@@ -174,8 +174,9 @@ export function subquery<Name extends string, Params, Columns extends ColumnDefi
   options: { readonly lateral?: boolean } = {},
 ): Source<ColumnsOf<Columns, Name>, Name, Params> {
   const node = nodeOf(query)
-  if (node?.kind !== 'raw')
+  if (node?.kind !== 'raw') {
     throw badQuery('subquery() takes sql`...`: name a built select with as()')
+  }
   const lateral = checkOptions('subquery()', options, ['lateral']).lateral === true
   return toSource(declaredSource(name, { kind: 'fragment', query: node, lateral }, columns))
 }

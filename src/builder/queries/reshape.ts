@@ -4,7 +4,7 @@ import { aggregates } from '../nodes/aggregation.js'
 import { fieldsOf, isKeyed, missingSources } from '../nodes/fields.js'
 import { project, UNDECLARED } from '../nodes/projection.js'
 import { TYPES } from '../nodes/value-types.js'
-import type { Expression, JoinNode, SelectNode } from '../tree/node.js'
+import type { Expression, JoinNode, SelectNode, SubqueryNode } from '../tree/node.js'
 import { joinOf, sourcesOf } from './joins.js'
 
 // The steps that build on what a select already selects.
@@ -72,4 +72,10 @@ export function withoutNulls(node: SelectNode, keys: readonly string[]): SelectN
     const args = before ? [before, test] : [test]
     return { ...query, [clause]: { kind: 'and', type: TYPES.boolean, args } }
   }, node)
+}
+
+/** The rows of `query` as one value. */
+export function childRows(query: SelectNode, method: string): SubqueryNode {
+  if (query.projection !== UNDECLARED) return { kind: 'rows', type: TYPES.json, query }
+  throw badQuery(`${method} needs its columns by name: pass them to select()`)
 }

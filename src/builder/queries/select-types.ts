@@ -1,7 +1,13 @@
+import type { Column } from '../expressions/expr.js'
 import type { Flat } from './table-types.js'
 import type { Selected } from '../tree/types.js'
 
-// The rows of a select after its list or its joins have changed. It is for the type checker alone.
+// The rows and keys of a select. It is for the type checker alone.
+
+/** The columns of a subquery called `Name` whose rows are `Row`s. */
+export type ColumnsOfRow<Row, Name extends string> = {
+  readonly [Key in keyof Row]: Column<Row[Key], Name>
+} & {}
 
 /** `Row` with the keys of the selection `S`, which take the place of any that it has. */
 export type Extended<Row, S, Missing, Added = Selected<S, Missing>> = {

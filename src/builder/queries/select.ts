@@ -1,23 +1,19 @@
 import type { OrderTerm } from '../expressions/aggregates.js'
 import { expr } from '../expressions/expr.js'
-import type { Column, Expr } from '../expressions/expr.js'
+import type { Expr } from '../expressions/expr.js'
 import {
   badQuery,
   checkName,
   conjoin,
-  NONE,
-  order,
   orderTerm,
   rowCount,
   selectNode,
   sortable,
   subquery,
 } from '../nodes/constructors.js'
-import { TYPES } from '../nodes/value-types.js'
-import type { CompoundNode, OrderNode, SelectNode, SourceNode, SubqueryNode } from '../tree/node.js'
-import { nodeOf } from '../tree/query.js'
-import type { NoParams, Query } from '../tree/query.js'
+import type { CompoundNode, SelectNode, SourceNode } from '../tree/node.js'
 import { derivedName } from '../tree/derived-name.js'
+import type { NoParams, Query } from '../tree/query.js'
 import type {
   ConditionInput,
   Input,
@@ -27,69 +23,25 @@ import type {
   Selected,
   Selection,
 } from '../tree/types.js'
-import { combine } from './compound.js'
+import { type Arm, combine, type Widened } from './compound.js'
 import { countOf } from './count.js'
 import { lockOf, type LockOptions, type LockWait } from './lock.js'
-import { subquerySource, UNDECLARED } from '../nodes/projection.js'
+import { subquerySource } from '../nodes/projection.js'
 import { relation } from '../nodes/foreign-keys.js'
 import { sourceOf, sourcesOf } from './joins.js'
-import { withJoin, withoutNulls, withSelection } from './reshape.js'
-import type { Either, Extended, Narrowed, Nullable } from './select-types.js'
+import { type CLEARED, type SortKey, sortKeyTerm, withCtes, withoutClauses } from './clauses.js'
+import { childRows, withJoin, withoutNulls, withSelection } from './reshape.js'
+import type { ColumnsOfRow, Either, Extended, Narrowed, Nullable } from './select-types.js'
 import { Runnable } from './runnable.js'
-import { lookUp, selectionList } from './selection.js'
+import { selectionList } from './selection.js'
 import { missingSources } from '../nodes/fields.js'
 import type { AnySource, Source } from './source.js'
 
-/** The columns of a subquery called `Name` whose rows are `Row`s. */
-export type ColumnsOfRow<Row, Name extends string> = {
-  readonly [Key in keyof Row]: Column<Row[Key], Name>
-} & {}
-
-/** A selected key to sort by. */
-export type SortKey<Row> = (keyof Row & string) | `${keyof Row & string} ${'asc' | 'desc'}`
-
-/** A select whose rows have the keys of `Row`. */
-export interface Arm<Row> {
-  readonly $row: { readonly [Key in keyof Row]: Row[Key] | null }
-  readonly $rows: unknown
-  readonly $params: (params: never) => void
-}
-
-type Widened<Row, Other> = { [Key in keyof Row]: Row[Key] | Other[Key & keyof Other] } & {}
 type Count = Input<number> | bigint
-
-const CLEARED = {
-  distinct: { distinct: false },
-  where: { where: undefined },
-  groupBy: { groupBy: NONE, rollup: false },
-  having: { having: undefined },
-  orderBy: { orderBy: NONE },
-  limit: { limit: undefined },
-  offset: { offset: undefined },
-  lock: { lock: undefined },
-} as const
 
 /** A name that the user gives to a source, cut to what every engine keeps. */
 export function aliasOf(name: string): string {
   return checkName(name, 'An alias').length <= 21 ? name : derivedName([name])
-}
-
-function sortKeyTerm({ projection, from }: SelectNode, term: string): OrderNode {
-  const { fields } = projection.shape
-  const [, key = term, direction] =
-    (!fields.some((field) => field.key === term) && /^(.*) (asc|desc)$/s.exec(term)) || []
-  if (projection === UNDECLARED && from) return order(lookUp(from, key), direction === 'desc')
-  const field = fields.find((each) => each.key === key)
-  const node = field?.kind === 'column' ? projection.items[field.index]?.node : undefined
-  if (node) return order(node, direction === 'desc')
-  throw badQuery(
-    `orderBy() was given a key that is not selected. Selected: ${fields.map((each) => each.key).join(', ')}`,
-  )
-}
-
-function childRows(query: SelectNode, method: string): SubqueryNode {
-  if (query.projection !== UNDECLARED) return { kind: 'rows', type: TYPES.json, query }
-  throw badQuery(`${method} needs its columns by name: pass them to select()`)
 }
 
 /** A select whose rows are `Row`s. `Missing` names the sources that its outer joins may not find. */
@@ -124,10 +76,8 @@ export class Select<
     selection: S,
   ): Select<Selected<S, Missing>, Params & ParamsOf<Leaves<S>>, Missing> {
     const node = this.#node
-    return this.#next({
-      ...node,
-      projection: selectionList(selection, missingSources(node.from, node.joins)),
-    })
+    const projection = selectionList(selection, missingSources(node.from, node.joins))
+    return this.#next({ ...node, projection })
   }
 
   /**
@@ -154,9 +104,7 @@ export class Select<
     return this.#next(withJoin(this.#node, 'inner', args))
   }
 
-  /**
-   * The same, also keeping the rows that match none of `source`.
-   */
+  /** The same, also keeping the rows that match none of `source`. */
   leftJoin<S extends AnySource, X extends ConditionInput = never>(
     source: S,
     on?: X,
@@ -165,9 +113,7 @@ export class Select<
     return this.#next(withJoin(this.#node, 'left', args))
   }
 
-  /**
-   * The same, also keeping the rows of `source` that match none. Any column may then be null.
-   */
+  /** The same, also keeping the rows of `source` that match none. Any column may then be null. */
   rightJoin<S extends AnySource, X extends ConditionInput = never>(
     source: S,
     on?: X,
@@ -176,9 +122,7 @@ export class Select<
     return this.#next(withJoin(this.#node, 'right', args))
   }
 
-  /**
-   * The same, keeping the rows of both sides that match none.
-   */
+  /** The same, keeping the rows of both sides that match none. */
   fullJoin<S extends AnySource, X extends ConditionInput = never>(
     source: S,
     on?: X,
@@ -284,10 +228,8 @@ export class Select<
     const added = terms.map((term) =>
       typeof term === 'string' ? sortKeyTerm(node, term) : orderTerm(term),
     )
-    return this.#next({
-      ...node,
-      orderBy: node.orderBy.length === 0 ? added : [...node.orderBy, ...added],
-    })
+    const orderBy = node.orderBy.length === 0 ? added : [...node.orderBy, ...added]
+    return this.#next({ ...node, orderBy })
   }
 
   /** The query with at most `count` rows, in place of any earlier limit. */
@@ -371,24 +313,14 @@ export class Select<
 
   /** The query without these `clauses`, so that they can be given anew. */
   clear(...clauses: readonly (keyof typeof CLEARED)[]): Select<Row, Params, Missing> {
-    if (!clauses.every((clause) => Object.hasOwn(CLEARED, clause))) {
-      throw badQuery(`clear() takes ${Object.keys(CLEARED).join(', ')}`)
-    }
-    return this.#next(
-      clauses.reduce<SelectNode>((node, clause) => ({ ...node, ...CLEARED[clause] }), this.#node),
-    )
+    return this.#next(withoutClauses(this.#node, clauses))
   }
 
   /** The query, also running `ctes` that change rows. One that is selected from needs no `with`. */
   with<X extends readonly AnySource[]>(
     ...ctes: X
   ): Select<Row, Params & ParamsOf<X[number]>, Missing> {
-    const added = ctes.map((cte) => {
-      const source = nodeOf(cte)
-      if (source?.kind === 'source' && source.origin.kind === 'cte') return source.origin
-      throw badQuery('with() takes what cte() gives')
-    })
-    return this.#next({ ...this.#node, ctes: [...this.#node.ctes, ...added] })
+    return this.#next(withCtes(this.#node, ctes))
   }
 
   /**

@@ -92,8 +92,9 @@ type ColumnKeys<D> = {
 /** The tree of something that must be a table whose columns are declared. */
 export function declaredTable(table: unknown, caller: string): SourceNode {
   const node = nodeOf(table)
-  if (node?.kind === 'source' && node.origin.kind === 'table' && node.columns.length > 0)
+  if (node?.kind === 'source' && node.origin.kind === 'table' && node.columns.length > 0) {
     return node
+  }
   throw badQuery(`${caller} takes a table whose columns are declared`)
 }
 

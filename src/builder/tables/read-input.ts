@@ -56,8 +56,9 @@ function revivedBytes(value: unknown): unknown {
 
 function revivedInterval(value: unknown): unknown {
   if (typeof value !== 'string') return value
-  if (/^-?infinity$/.test(value))
+  if (/^-?infinity$/.test(value)) {
     return value === 'infinity' ? Interval.INFINITY : Interval.NEGATIVE_INFINITY
+  }
   const match = DURATION.exec(value)
   if (!match) throw new Misfit("must be an ISO 8601 duration, such as 'P1DT12H'")
   const [years, months, weeks, days, hours, minutes] = match

@@ -100,8 +100,9 @@ function ignoringCase(test: OperatorNode, facts: IndexFacts): Expression | undef
 /** A path of keys as one call, the way that an index or a generated column usually has it. */
 function extracted(json: Expression | undefined): OperatorNode | undefined {
   const way = jsonWayOf(json)
-  if (!way?.steps.every((step) => typeof step === 'string') || way.steps.length === 0)
+  if (!way?.steps.every((step) => typeof step === 'string') || way.steps.length === 0) {
     return undefined
+  }
   return written(TYPES.json, 'JSON_EXTRACT({0}, {1})', way.column, literal(usualPath(way.steps)))
 }
 

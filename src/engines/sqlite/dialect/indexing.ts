@@ -104,8 +104,9 @@ function extractions(json: Expression | undefined, facts: IndexFacts): Expressio
     written(undefined, template, column, path),
   )
   // Alone, any other key could be read as a path or as an index.
-  if (!steps.every((step) => typeof step === 'number' || /^[a-z_][\w-]*$/i.test(step)))
+  if (!steps.every((step) => typeof step === 'number' || /^[a-z_][\w-]*$/i.test(step))) {
     return byPath
+  }
   const arrows = steps.map((_, i) => ` ${i + 1 < steps.length ? '->' : '->>'} {${i + 1}}`)
   const keys = steps.map((step) => literal(step))
   return [written(undefined, `{0}${arrows.join('')}`, column, ...keys), ...byPath]
