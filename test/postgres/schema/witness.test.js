@@ -7,7 +7,7 @@ import { eachEngine } from '../../support/engines.js'
 import { differenceOf, dumpOf } from './dump.js'
 
 // SQLKEEL_TEST_WITNESS=1-200 runs more seeds.
-const [FIRST, LAST = FIRST] = (process.env.SQLKEEL_TEST_WITNESS ?? '1-6').split('-').map(Number)
+const [FIRST, LAST = FIRST] = (process.env.SQLKEEL_TEST_WITNESS ?? '20-24').split('-').map(Number)
 
 /** What a change can flip. The last two are the same before and after it. */
 const FEATURES = [

@@ -81,11 +81,13 @@ const PRIVILEGES = `SELECT 4 + sign(part)::int, NULL, concat(CASE part WHEN 0 TH
         format('GRANT %s%s ON %s TO %s%s', privilege_type, ' (' || quote_ident(a.attname) || ')', granted, ${role('grantee')},
           CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END), current_setting('role')), '; ') FROM aclexplode(nullif(acl, '{}')))) WHERE acl IS NOT NULL`
 
-// Some versions keep options of their own on each column, such as pg_attver.
+// Some versions keep options of their own on each column, such as pg_attver. Some give a partition's
+// index its parent's comment when they rebuild it, so even the lack of a comment is noted there.
 const SETTINGS = `SELECT 5, NULL, unnest(ARRAY[
       CASE WHEN c.relkind IN ('i', 'I', 'm') THEN (SELECT format('ALTER %s SET TABLESPACE %I', target, spcname) FROM pg_tablespace WHERE oid = c.reltablespace) END,
       CASE WHEN i.indisreplident THEN format('ALTER TABLE %s REPLICA IDENTITY USING INDEX %I', home, c.relname) END,
       CASE WHEN i.indisclustered THEN format('ALTER TABLE %s CLUSTER ON %I', home, c.relname) END,
+      CASE WHEN i.indexrelid > 0 AND c.relispartition THEN format('COMMENT ON %s IS %L', target, obj_description(id, 'pg_class')) END,
       CASE WHEN g.oid > 0 THEN format('ALTER TABLE ONLY %s %s TRIGGER %I', home, ${state('g.tgenabled')}, g.tgname) END,
       CASE WHEN w.oid > 0 THEN format('ALTER TABLE %s %s RULE %I', home, ${state('w.ev_enabled')}, w.rulename) END,
       'ALTER ' || target || ' SET STATISTICS ' || nullif(s.stxstattarget, -1),
