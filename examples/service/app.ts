@@ -98,6 +98,8 @@ export function createApp(db: Connector): Hono {
     c.json({ id: await repository.placeOrder(checked(Order, await readJson(c))) }, 201),
   )
 
+  app.get('/reports/best-sellers', async (c) => c.json(await repository.bestSellers()))
+
   app.post('/products/import', async (c) => {
     const lines: number[] = []
     const body = resumableBody(c.req.raw)

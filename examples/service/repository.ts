@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { paginate, param, type PageOf, type Session } from 'sqlkeel'
 import { Problem } from './problems.js'
+import { bestSellers, type BestSellersRow } from './queries/reports.sql.js'
 import { Product, type Order } from './shapes.js'
 import { orderLine, product } from './tables.js'
 
@@ -35,6 +36,10 @@ export class Repository {
   async importProducts(products: AsyncIterable<Product>): Promise<number> {
     const insert = product.insertMany('sku', 'name', 'price', 'stock')
     return (await this.#db.executeMany(insert, products)).rowCount
+  }
+
+  bestSellers(): Promise<BestSellersRow[]> {
+    return this.#db.all(bestSellers, { most: PAGE_SIZE })
   }
 
   /** Gives the order's id. If any line fails, the request's rollback undoes the earlier ones. */

@@ -1,7 +1,10 @@
+import path from 'node:path'
 import { PassThrough } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
+import tap from 'tap'
 import { check } from 'sqlkeel/migrate'
 import * as tables from '../../examples/dist/service/tables.js'
+import { sqlkeel } from '../cli/support.js'
 import { eachEngine } from '../support/engines.js'
 import { startService } from './run-example.js'
 
@@ -84,6 +87,15 @@ eachEngine('an order is stored whole or not at all', async (t, engine) => {
   ])
   t.strictSame(await service.products(), [pot, { ...tea, stock: 0 }])
   t.equal(await db.value('select count(*) from shop_order_line'), 5)
+  t.strictSame((await service.call('/reports/best-sellers')).body, [
+    { sku: 'TEA', name: 'Sencha', orders: 5, sold: 5, largest: 1 },
+    { sku: 'POT', name: 'Théière', orders: 0, sold: 0, largest: null },
+  ])
+})
+
+tap.test("the report's module is current", async (t) => {
+  const folder = path.join(import.meta.dirname, '../../examples/service')
+  t.match(await sqlkeel(folder, 'types --check --scratch sqlite::memory:'), { status: 0 })
 })
 
 eachEngine(

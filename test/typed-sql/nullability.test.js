@@ -19,6 +19,8 @@ const ROWS = [
 ]
 
 const EVERYWHERE = [
+  'select case when age is not null then first_value(age) over (order by id) else 0 end gap from author',
+  'select id * 1e-3 sure1, .5 + id sure2, id-1 sure3 from author',
   'select id sure1, name sure2, bio gap from author',
   "select 1 sure1, 'a' sure2, null gap, current_timestamp sure3",
   'select a.name sure, b.title gap from author a left join book b on b.author_id = a.id',
@@ -82,6 +84,8 @@ const LENIENT = [
 
 const MYSQL = [
   ...LENIENT,
+  'select (select count(*), max(id) from book) = (select 0, 1) gap',
+  "select name = current_date other1, name between current_date and now() other2, name in (now(), now()) other3, cast(json_extract('[null]', '$[0]') as signed) other4, greatest(name, now()) other5 from author",
   'select name gap, count(*) sure from author group by name with rollup',
   "select coalesce(bio, 'x') gap, count(*) sure from author group by 1 with rollup",
   "select concat(name, bio) gap1, greatest(id, age) gap2, concat(name, '!') sure1, if(age, 1, 0) sure2, age <=> 1 sure3 from author",
@@ -112,6 +116,7 @@ const CASES = {
     'select to_json(b)::text gap, to_json(a)::text sure from author a left join book b on b.author_id = a.id',
     'select * from (values (1, 1), (2, null)) v(sure, gap)',
     'select id gap from parent',
+    'select row(age) in (select 1) gap from author',
     'select initcap(name) gap from author',
   ],
   sqlite: [
@@ -140,8 +145,9 @@ const EXTRA_SCHEMA = {
 
 eachEngine('a column is not null exactly where that is proven', async (t, engine) => {
   const onConnect = async (session) => {
-    if (engine.name === 'mysql')
+    if (engine.name === 'mysql') {
       await session.execute("set sql_mode = replace(@@sql_mode, 'ONLY_FULL_GROUP_BY', '')")
+    }
   }
   const db = await engine.open({ onConnect, onWarning() {} })
   await db.executeScript(SCHEMA + (EXTRA_SCHEMA[engine.name] ?? ''))
@@ -189,4 +195,22 @@ eachEngine(
     }
   },
   { except: 'mysql' },
+)
+
+eachEngine(
+  'a NOT NULL that some rows need not meet proves nothing',
+  async (t, engine) => {
+    const db = await engine.open()
+    const isNewer = Number(await db.value('show server_version_num')) >= 180_000
+    await db.executeScript(
+      isNewer
+        ? `create table item (id int); insert into item values (null);
+           alter table item add constraint present not null id not valid`
+        : `create table item (id int not null); create table child () inherits (item);
+           alter table child alter id drop not null; insert into child values (null)`,
+    )
+    const [all] = await typeEach(db, t.testdir(), ['select id from item'])
+    t.strictSame(await db.all(all), [{ id: null }])
+  },
+  { only: 'postgres' },
 )

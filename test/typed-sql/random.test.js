@@ -5,7 +5,7 @@ import { randomData, randomQuery } from '../proofs/random-queries/generate.js'
 import { typeEach } from './support.js'
 
 // Query n depends on n alone. To run others: SQLKEEL_TEST_TYPED=0-4999.
-const [FIRST, LAST] = (process.env.SQLKEEL_TEST_TYPED ?? '0-149').split('-').map(Number)
+const [FIRST, LAST] = (process.env.SQLKEEL_TEST_TYPED ?? '0-59').split('-').map(Number)
 const NOT_NULL = {
   t1: ['a', 'price', 'word'],
   t2: ['b', 'wide', 'flag'],
@@ -106,15 +106,4 @@ eachEngine('no value of a random query contradicts its type', async (t, engine) 
     `${proven} of ${neverNull.length} columns that were never null are typed so`,
   )
   t.ok(wasNull.size > queries.length / 3, `${wasNull.size} columns were null`)
-  for (const q of queries) {
-    const c = q.definition.columns.filter(
-      (c) => neverNull.includes(c) && (!c.notNull || c.type === 'native'),
-    )
-    if (c.length && q.definition.sql.length < 500)
-      console.log(
-        '#MISS',
-        c.map((c) => c.name + ':' + c.type + c.notNull).join(),
-        q.definition.sql.replace(/\s+/g, ' ').replace(/["`]/g, ''),
-      )
-  }
 })

@@ -9,8 +9,8 @@ import type { FunctionRule } from './analysis/functions.js'
 export interface DescribedColumn {
   readonly name: string
   readonly type: ColumnType | undefined
-  /** The engine vouches that it is never null. */
-  readonly notNull: boolean
+  /** Of a table: a constraint that is enforced keeps nulls out. */
+  readonly notNull?: boolean
   /** `*` leaves it out. */
   readonly hidden?: boolean
 }
@@ -57,6 +57,14 @@ export interface Describer {
   readonly semantics: Semantics
   /** Rejects with the engine's reason. */
   describe(sql: string): Promise<Described>
+  /**
+   * Present where the type of a column can depend on those of the values. Gives the columns for
+   * parameters of these types, by position, or `undefined` if the engine will not say.
+   */
+  columnsFor?(
+    sql: string,
+    params: readonly (ColumnType | undefined)[],
+  ): Promise<readonly DescribedColumn[] | undefined>
   /** The line of `sql`, from 1, at which `describe` failed, if the engine says. */
   lineOf?(error: DbError, sql: string): number | undefined
   /** Looks a name up as a query would. `undefined` if it is not found, or cannot be read. */

@@ -5,7 +5,7 @@ import { DbError } from '../../errors.js'
 import { rewrite } from '../../sql/brackets.js'
 import { tokenize, wordSet } from '../../sql/tokens.js'
 import type { Analyzer } from './analysis/index.js'
-import type { Value } from './analysis/value.js'
+import { holdsJson, type Value } from './analysis/value.js'
 import type { Described, DescribedColumn, Describer } from './describer.js'
 import { faultAt, type Annotation, type NamedQuery } from './query-file.js'
 
@@ -41,7 +41,7 @@ const WHOLE_NUMBERS = wordSet('smallint integer bigint')
 /** Joins the engine's word, what the SQL proves, and its comments. Throws `BAD_QUERY`, with the line. */
 export async function typeQuery(query: NamedQuery, typing: Typing): Promise<TypedQuery> {
   const { name, sql, doc } = query
-  const { described, slots } = await describe(query, typing)
+  const { described, sent, slots } = await describe(query, typing)
   const names = [...new Set(slots)]
   refuseStrays(query.params, names, 'parameter')
   const numbered = rewrite(sql, typing.dialect.lexical, ({ kind, text }) =>
@@ -60,10 +60,13 @@ export async function typeQuery(query: NamedQuery, typing: Typing): Promise<Type
     )
   })
   const proven = analysis.columns(params, described.columns)
+  const slotTypes = slots.map((slot) => params[names.indexOf(slot)]?.type)
+  const isOpen = slots.length > 0 && described.columns.length > 0
+  const retyped = isOpen ? await typing.describer.columnsFor?.(sent, slotTypes) : undefined
   const columns =
     described.columns.length === 0 && /^call\b/i.test(sql)
-      ? [...query.columns.keys()].map((each) => ({ name: each, type: undefined, notNull: false }))
-      : described.columns
+      ? [...query.columns.keys()].map((each) => ({ name: each, type: undefined }))
+      : described.columns.map((each, at) => ({ ...each, type: (retyped?.[at] ?? each).type }))
   const keys = columns.map((column) => column.name)
   refuseStrays(query.columns, keys, 'column')
   const twice = keys.find((key, at) => keys.indexOf(key) < at)
@@ -80,7 +83,7 @@ export async function typeQuery(query: NamedQuery, typing: Typing): Promise<Type
 async function describe(
   { sql, line }: NamedQuery,
   { dialect, describer }: Typing,
-): Promise<{ described: Described; slots: string[] }> {
+): Promise<{ described: Described; sent: string; slots: string[] }> {
   const lineOf = (offset: number): number => line + sql.slice(0, offset).split('\n').length - 1
   for (const { kind, text, start } of tokenize(sql, dialect.lexical)) {
     if (kind === 'positional' && (text.startsWith('$') || !dialect.numbered)) {
@@ -99,6 +102,7 @@ async function describe(
     sent = statement.sql
     return {
       described: await describer.describe(sent),
+      sent,
       slots: statement.slots.map(({ label }) => label),
     }
   } catch (error) {
@@ -114,7 +118,7 @@ function refined(
   inferred: ColumnType | undefined,
   { describer }: Typing,
 ): ColumnType | undefined {
-  return describer.semantics.respell ? (inferred ?? engine) : engine
+  return describer.semantics.respell ? (inferred ?? engine) : engine && deepened(engine, inferred)
 }
 
 function refuseStrays(
@@ -145,8 +149,12 @@ function typeColumn(
   return {
     name,
     type,
-    notNull: said?.notNull ?? proven?.notNull ?? column.notNull,
-    elementsNotNull: type.kind === 'array' && (said?.elementsNotNull ?? proven?.elementsNotNull),
+    notNull: said?.notNull ?? proven?.notNull ?? false,
+    // JSON's null is read as `null`.
+    elementsNotNull:
+      type.kind === 'array' &&
+      !holdsJson(type) &&
+      (said?.elementsNotNull ?? proven?.elementsNotNull),
   }
 }
 
@@ -159,5 +167,12 @@ function narrowed(
   const isNarrower = WHOLE_NUMBERS.has(engine.kind)
     ? proven.kind === 'integer' || proven.kind === 'boolean'
     : engine.kind === 'text' && proven.kind === 'enum'
-  return isNarrower ? proven : engine
+  return isNarrower ? proven : deepened(engine, proven)
+}
+
+/** The engine does not tell an array's dimensions. Its column or its constructor may. */
+function deepened(type: ColumnType, proven: ColumnType | undefined): ColumnType {
+  if (type.kind !== 'array' || proven?.kind !== 'array') return type
+  const isDeeper = proven.element.kind === 'array' && type.element.kind !== 'array'
+  return { ...type, element: deepened(isDeeper ? type : type.element, proven.element) }
 }

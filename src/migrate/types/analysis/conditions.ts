@@ -7,7 +7,7 @@ type Found = (Column | Padding)[]
 
 /** These give null for any null operand. */
 const COMPARISONS = new Set(['=', '<>', '<', '<=', '>', '>=', '~~', '!~~', '~~*', '!~~*'])
-const PASS_NULL_ON = new Set(['+', '-', '*', '/', 'lower', 'upper', 'length', 'abs'])
+const PASS_NULL_ON = new Set(['+', '-', '*', '/', 'lower', 'upper', 'length', 'char_length', 'abs'])
 const OF_LEFT_OPERAND = new Set(['AEXPR_IN', 'AEXPR_BETWEEN', 'AEXPR_NOT_BETWEEN'])
 
 /** The facts of `scope`, and those that follow where `condition` is true. */

@@ -9,6 +9,7 @@ import {
   BOOLEAN,
   DECIMAL,
   expect,
+  holdsJson,
   INTEGER,
   oneOf,
   TEXT,
@@ -98,7 +99,10 @@ function arrayOf(element: ColumnType | undefined): ColumnType | undefined {
 function constant({ isnull, ival, fval, sval, boolval }: A_Const): Value {
   if (isnull) return { notNull: false, literal: null }
   if (ival) return { notNull: true, type: INTEGER, literal: ival.ival ?? 0 }
-  if (sval) return { notNull: true, type: TEXT, literal: sval.sval ?? '' }
+  if (sval) {
+    const literal = sval.sval ?? ''
+    return { notNull: true, type: TEXT, literal, elementsNotNull: literal === '{}' }
+  }
   if (boolval) return { ...CONDITION, literal: boolval.boolval ?? false }
   if (!fval) return { notNull: true }
   const text = fval.fval ?? ''
@@ -194,9 +198,8 @@ function cast({ arg, typeName }: TypeCast, scope: Scope): Value {
   const type = typeName?.arrayBounds ? arrayOf(base) : base
   expect(value, type)
   const { notNull } = apply('::', [value, { notNull: true, type }], scope)
-  // A cast of a string may read NULL in it.
-  const elementsNotNull =
-    value.literal === '{}' || (value.elementsNotNull && value.type?.kind !== 'json')
+  // JSON's null may become SQL's.
+  const elementsNotNull = value.elementsNotNull && !holdsJson(value.type)
   return { notNull, type, elementsNotNull, param: value.param }
 }
 
@@ -224,7 +227,10 @@ function subquery({ subLinkType, testexpr, operName, subselect }: SubLink, scope
   const first = columns[0]?.value ?? UNKNOWN
   if (subLinkType === 'EXISTS_SUBLINK') return CONDITION
   if (subLinkType === 'ARRAY_SUBLINK') return { ...collected(first), notNull: true }
+  // A row that is not null may hold one, and then compares as null.
+  const isRow = columns.length > 1 || (testexpr !== undefined && 'RowExpr' in testexpr)
   if (subLinkType === 'EXPR_SUBLINK') {
+    if (isRow) return UNKNOWN
     return {
       notNull: first.notNull && !!hasRow,
       type: first.type,
@@ -232,7 +238,7 @@ function subquery({ subLinkType, testexpr, operName, subselect }: SubLink, scope
     }
   }
   const sought = evaluate(testexpr, scope)
-  if (columns.length > 1) return { notNull: false, type: BOOLEAN }
+  if (isRow) return { notNull: false, type: BOOLEAN }
   return apply(builtInName(operName) || '=', alike([sought, first]), scope)
 }
 
@@ -251,7 +257,9 @@ function call(node: FuncCall, scope: Scope): Value {
   const ownName = name.slice(name.lastIndexOf('.') + 1)
   const isAggregate = isAggregateCall(node, scope)
   if (semantics.mayReturnSet?.(ownName)) scope.level.mayReturnSet = true
-  const rows = (isAggregate && scope.grouping?.rows) || scope
+  let rows = (isAggregate && scope.grouping?.rows) || scope
+  // A window reads other rows, of which a CASE around it has shown nothing.
+  if (over) rows = { ...rows, facts: new Set() }
   const seen = references.length
   visit([filter, node.agg_order, over], rows)
   const filtered = filter ? { ...rows, facts: whereTrue(filter, rows) } : rows

@@ -91,7 +91,7 @@ export class Analyzer {
         ? undefined
         : this.#run(await this.#parse(select), () => ({ notNull: false }))
     const inView = proven?.columns.length === columns.length ? proven.columns : undefined
-    const stored = columns.map(({ name, type, notNull, hidden }, at) => {
+    const stored = columns.map(({ name, type, notNull = false, hidden }, at) => {
       const value = inView?.[at]?.value
       return {
         name: this.#describer.semantics.respell ? name.toLowerCase() : name,

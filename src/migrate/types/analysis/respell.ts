@@ -23,6 +23,9 @@ const PLAIN_NAMES = wordSet(`
   INITIALLY OVERLAPS PLACING SIMILAR TABLESAMPLE VARIADIC VERBOSE CHAR TIME TIMESTAMP JSON JSON_ARRAY
   JSON_OBJECT JSON_ARRAYAGG JSON_OBJECTAGG JSON_VALUE JSON_QUERY JSON_EXISTS`)
 
+/** Neighbours that are one operator or one number to the engine. */
+const ONE_TOKEN = /^([<>=!|&-] [<>=|&]|[.+-] \d.*|\d.*e [+-])$/i
+
 const JOIN_ENDS =
   'INNER|CROSS|LEFT|RIGHT|FULL|NATURAL|JOIN|WHERE|GROUP|HAVING|WINDOW|ORDER|LIMIT|UNION|EXCEPT|INTERSECT'
 
@@ -31,10 +34,10 @@ const COMMON: Spelling['rewrites'] = [
   [/\bREPLACE INTO\b/, 'INSERT INTO'],
   [/\bCOLLATE \S+/g, ''],
   [/(?<=(?:^|\) |" |\w )AS )'(\d+)'/g, '"$1"'],
-  // A join with no condition.
+  // An inner join with no condition.
   [
     new RegExp(
-      String.raw`(?<!(?:CROSS|NATURAL)(?: \w+){0,2} )\bJOIN \S+(?: AS)?(?: (?!(?:${JOIN_ENDS}|ON|USING)\b)[\w"]+)?(?= (?:${JOIN_ENDS}|,)(?!\S)|$)`,
+      String.raw`(?<!(?:CROSS|NATURAL|LEFT|RIGHT|FULL|OUTER)(?: INNER)? )\bJOIN \S+(?: AS)?(?: (?!(?:${JOIN_ENDS}|ON|USING)\b)[\w"]+)?(?= (?:${JOIN_ENDS}|,)(?!\S)|$)`,
       'g',
     ),
     '$& ON TRUE',
@@ -60,8 +63,7 @@ export function respell(sql: string, { lexical, rewrites }: Spelling): string {
   const level = (trees: readonly TokenTree[]): string => {
     const parts = trees.map((tree, at) => {
       const before = trees[at - 1]
-      const isGlued =
-        before?.end === tree.start && /^[<>=!|&-][<>=|&]$/.test(before.text + tree.text)
+      const isGlued = before?.end === tree.start && ONE_TOKEN.test(`${before.text} ${tree.text}`)
       return (at === 0 || isGlued ? '' : ' ') + partOf(tree, before)
     })
     const text = [...rewrites, ...COMMON].reduce(

@@ -117,7 +117,7 @@ function cteReader(cte: CommonTableExpr, scope: Scope, recursion: { depth: numbe
     let rows = named(scope.context.query(ctequery, scope))
     while (guess && readsItself) {
       const weaker = combine('SETOP_UNION', guess, rows)
-      if (JSON.stringify(weaker) === JSON.stringify(guess)) break
+      if (claimsOf(weaker) === claimsOf(guess)) break
       guess = weaker
       rows = named(scope.context.query(ctequery, scope))
     }
@@ -127,6 +127,12 @@ function cteReader(cte: CommonTableExpr, scope: Scope, recursion: { depth: numbe
     if (recursion.depth === 0) kept = rows
     return rows
   }
+}
+
+function claimsOf({ columns }: Rows): string {
+  return JSON.stringify(
+    columns.map(({ value }) => [value.notNull, value.type, value.elementsNotNull]),
+  )
 }
 
 function combine(operation: SelectStmt['op'], left: Rows, right: Rows): Rows {
@@ -164,7 +170,6 @@ function readPlain(select: SelectStmt, empty: Scope): Rows {
       ...rows,
       grouping,
     })
-    // An output sees the columns of outer queries before any alias of its own.
     return readOutputs(targetList, { ...rows, grouping })
   }
   if (groupClause) return { columns: read(groupingOf(groupClause, aliases, rows)) }

@@ -55,6 +55,11 @@ export function isNumeric(type: ColumnType | undefined): boolean {
   return NUMBERS.some(({ kind }) => kind === type?.kind)
 }
 
+/** Whether it is JSON, or an array of it. */
+export function holdsJson(type: ColumnType | undefined): boolean {
+  return type?.kind === 'array' ? holdsJson(type.element) : type?.kind === 'json'
+}
+
 /** Any one of `values`, as a CASE or a UNION gives. Their parameters take the type of the rest. */
 export function oneOf(values: readonly Value[]): Value {
   const present = values.filter(({ literal }) => literal !== null)

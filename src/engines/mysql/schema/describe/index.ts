@@ -8,7 +8,7 @@ import {
   type Relation,
 } from '../../../../migrate/types/describer.js'
 import { rowsOf } from '../../../../schema/inspect/rows.js'
-import { indexOfWords, textOf, treesOf } from '../../../../sql/brackets.js'
+import { indexOfWords, rewrite, textOf, treesOf } from '../../../../sql/brackets.js'
 import { holdsBytes, typeNameOf, WireType, type Column } from '../../codecs/column.js'
 import { mysql } from '../../dialect/dialect.js'
 import { lexical } from '../../dialect/lexical.js'
@@ -43,26 +43,60 @@ const PARAMETER_TYPES = new Map<number, ColumnType>([
   [WireType.JSON, { kind: 'json' }],
 ])
 
+const CASTS: Partial<Record<ColumnType['kind'], string>> = {
+  smallint: 'SIGNED',
+  integer: 'SIGNED',
+  bigint: 'SIGNED',
+  boolean: 'SIGNED',
+  decimal: 'DECIMAL(65, 30)',
+  double: 'DOUBLE',
+  bytes: 'BINARY',
+  date: 'DATE',
+  time: 'TIME(6)',
+  timestamp: 'DATETIME(6)',
+}
+
 /** Describes queries by preparing them. The server asks for the rights that running them would need. */
 export async function openDescriber(db: Connector): Promise<Describer> {
   const functions = db.dialect === 'mariadb' ? await rowsOf<{ name: string }>(db, FUNCTIONS) : []
   return {
     semantics: semanticsWith(functions.map(({ name }) => name)),
     describe: (sql) => describe(db, sql),
+    columnsFor: async (sql, params) => (await unlessRefused(db, withCasts(sql, params)))?.columns,
     lineOf: ({ message }) => Number(/ at line (\d+)$/.exec(message)?.[1] ?? 1),
     relation: (schema, name) => readRelation(db, schema, name),
   }
 }
 
-/** The flag for NOT NULL on a result's column is not taken: the servers set it on some that hold nulls. */
+/** A result's NOT NULL flags are not taken, since MariaDB sets them on the keys of a ROLLUP. */
 async function describe(db: Connector, sql: string): Promise<Described> {
   const { parameterTypes, columns } = await prepareOnly<Prepared>(db, sql)
   const select = columns.length === 0 ? returningAsSelect(sql) : undefined
   const result = select ? (await prepareOnly<Prepared>(db, select)).columns : columns
   return {
     params: parameterTypes.map((type) => PARAMETER_TYPES.get(type)),
-    columns: result.map((column) => ({ name: column.name, type: typeOf(column), notNull: false })),
+    columns: result.map((column) => ({ name: column.name, type: typeOf(column) })),
   }
+}
+
+function unlessRefused(db: Connector, sql: string): Promise<Described | undefined> {
+  return describe(db, sql).catch((error: unknown) => {
+    if (error instanceof DbError && error.code === 'QUERY_FAILED') return undefined
+    throw error
+  })
+}
+
+/** Left to guess, MariaDB takes `concat(?, ?)` for bytes and `price - ?` for a double. */
+function withCasts(sql: string, params: readonly (ColumnType | undefined)[]): string {
+  let count = 0
+  return rewrite(sql, lexical, ({ text }, at, siblings) => {
+    if (text !== '?') return undefined
+    const type = CASTS[params[count++]?.kind ?? 'text'] ?? 'CHAR'
+    const countsRows = [1, 3].some((back) =>
+      /^(LIMIT|OFFSET)$/.test(siblings[at - back]?.text ?? ''),
+    )
+    return countsRows ? undefined : ` CAST(? AS ${type}) `
+  })
 }
 
 /** MariaDB describes no RETURNING clause before it runs. */
@@ -102,13 +136,8 @@ async function readRelation(
   const [first] = rows
   if (!first || rows.some(({ table }) => table !== first.table)) return undefined
   const [view] = await rowsOf<{ select?: string }>(db, VIEW, values)
-  const shown = await describe(
-    db,
-    `select * from ${mysql.quote(first.schema)}.${mysql.quote(first.table)}`,
-  ).catch((error: unknown) => {
-    if (error instanceof DbError && error.code === 'QUERY_FAILED') return undefined
-    throw error
-  })
+  const path = `${mysql.quote(first.schema)}.${mysql.quote(first.table)}`
+  const shown = await unlessRefused(db, `select * from ${path}`)
   if (!shown) return undefined
   const hidden = rows.filter((row) => !shown.columns.some((column) => column.name === row.name))
   const columns = [

@@ -73,14 +73,11 @@ const SPELLING: Spelling = {
     [/\bISNULL (?=\()/g, '"isnull" '],
     [/\bMATCH \(\d+\) AGAINST \((\d+)\)/g, '"against" ($1)'],
     [/ IN (?:NATURAL LANGUAGE|BOOLEAN) MODE$/, ''],
-    [/(?<= ON DUPLICATE KEY UPDATE .*)\bVALUES? (?=\()/g, '"values" '],
+    [/(?<!^(?:INSERT|REPLACE) (?:(?! UPDATE ).)*)\bVALUES (?=\()/g, '"values" '],
     [/(?:(?<=\)) AS \S+(?: \(\d+\))?)? ON DUPLICATE KEY UPDATE /, ' ON CONFLICT DO UPDATE SET '],
     [/^(?:INSERT|REPLACE) INTO (\S+ SET .*)/, 'UPDATE $1'],
     [/^(UPDATE .*) ON CONFLICT DO UPDATE SET /, '$1 , '],
-    [
-      /^UPDATE (.*?(?: JOIN | , ).*?)(?<! SET .*) (SET .*?)( WHERE .*)?$/,
-      'UPDATE "-" $2 FROM $1$3',
-    ],
+    [/^UPDATE ((?:(?! SET ).)*? (?:JOIN|,) .*?) (SET .*?)( WHERE .*)?$/, 'UPDATE "-" $2 FROM $1$3'],
     [/^DELETE (?!FROM).*? FROM /, 'DELETE FROM "-" USING '],
   ],
 }
@@ -95,9 +92,8 @@ export function typeNamed(name: string): ColumnType | undefined {
 function ofCast([operand, target]: readonly Value[]): boolean {
   const isPlain = isNumeric(operand?.type) || operand?.type?.kind === 'timestamp'
   const to = target?.type?.kind
-  return (
-    !!operand?.notNull && (to === 'text' ? isPlain : to !== 'integer' && isNumeric(target?.type))
-  )
+  if (operand?.type?.kind === 'json') return false
+  return !!operand?.notNull && (to === 'text' ? isPlain : isNumeric(target?.type))
 }
 
 /** Text that is compared with a date is read as one, and may then be null. */
@@ -131,9 +127,15 @@ const RULES = functionRules([
 /** Tables and their aliases differ by case here, and the respelt SQL would not tell them apart. */
 function tellsTablesByCase(sql: string): boolean {
   const tokens = tokensOf(sql, lexical)
-  const tables = tokens
-    .filter((_, at) => tokens[at + 1]?.text === '.')
-    .map((token) => valueOf(sql, token, lexical))
+  const hasCtes = tokens.some(({ text }) => text === 'WITH')
+  const namesTable = (_: unknown, at: number): boolean => {
+    const [before, next, afterNext] = [-1, 1, 2].map((step) => tokens[at + step]?.text)
+    if (next === '.') return true
+    return (
+      hasCtes && (before === 'FROM' || before === 'JOIN' || (next === 'AS' && afterNext === '('))
+    )
+  }
+  const tables = tokens.filter(namesTable).map((token) => valueOf(sql, token, lexical))
   return new Set(tables).size > new Set(tables.map((name) => name.toLowerCase())).size
 }
 

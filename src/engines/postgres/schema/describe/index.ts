@@ -1,6 +1,6 @@
-import type { Connector } from '../../../../connect/api/session.js'
+import type { Connector, Session } from '../../../../connect/api/session.js'
 import { prepareOnly, type Describer, type Relation } from '../../../../migrate/types/describer.js'
-import { rowsOf } from '../../../../schema/inspect/rows.js'
+import { rowsOf, unlessRefused } from '../../../../schema/inspect/rows.js'
 import { postgres } from '../../dialect/dialect.js'
 import type { Description } from '../../driver/statements/column-check.js'
 import { readSemantics } from './semantics.js'
@@ -39,9 +39,6 @@ from pg_catalog.pg_class c join pg_catalog.pg_attribute a on a.attrelid = c.oid
 where c.oid = pg_catalog.to_regclass($1) and a.attnum > 0 and not a.attisdropped
 order by a.attnum`
 
-const DIMENSIONS = `select attndims::int4 as dimensions from pg_catalog.pg_attribute
-  where attrelid = $1 and attnum = $2`
-
 /** Describes queries by the protocol's Parse and Describe, which ask for no right on any table. */
 export async function openDescriber(db: Connector): Promise<Describer> {
   const types = new TypeReader(db)
@@ -50,14 +47,7 @@ export async function openDescriber(db: Connector): Promise<Describer> {
     async describe(sql) {
       const { parameterTypes, fields } = await prepareOnly<Description>(db, sql)
       await types.learn([...parameterTypes, ...fields.map(({ oid }) => oid)])
-      const columns = []
-      for (const { name, oid, table, column } of fields) {
-        const isStoredArray = table !== 0 && types.of(oid).kind === 'array'
-        const [stored] = isStoredArray
-          ? await rowsOf<ColumnRow>(db, DIMENSIONS, [table, column])
-          : []
-        columns.push({ name, type: types.of(oid, stored?.dimensions), notNull: false })
-      }
+      const columns = fields.map(({ name, oid }) => ({ name, type: types.of(oid) }))
       return { params: parameterTypes.map((oid) => types.of(oid)), columns }
     },
     lineOf({ cause }, sql) {
@@ -69,7 +59,10 @@ export async function openDescriber(db: Connector): Promise<Describer> {
       const path = (schema === undefined ? [name] : [schema, name]).map((part) =>
         postgres.quote(part),
       )
-      const rows = await rowsOf<ColumnRow>(db, COLUMNS, [path.join('.')])
+      // A view may read a schema that this role cannot look into.
+      const read = (session: Session): Promise<ColumnRow[]> =>
+        rowsOf(session, COLUMNS, [path.join('.')])
+      const rows = (await (schema === undefined ? read(db) : unlessRefused(db, read))) ?? []
       await types.learn(rows.map(({ type }) => type))
       const columns = rows.map(({ name, type, dimensions, notNull }) => ({
         name,

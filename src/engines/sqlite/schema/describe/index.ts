@@ -30,7 +30,7 @@ export async function openDescriber(db: Connector): Promise<Describer> {
       const columns = await prepareOnly<NativeColumn[]>(db, sql)
       return {
         params: [],
-        columns: columns.map(({ name }) => ({ name, type: undefined, notNull: false })),
+        columns: columns.map(({ name }) => ({ name, type: undefined })),
       }
     },
     relation(schema = 'main', name) {

@@ -79,7 +79,7 @@ const COMMON = functionRules([])
 
 const RULES = functionRules([
   ['::', allNotNull],
-  ['+ -', ofSum, (args) => numberType(args) ?? (args.length === 1 ? undefined : DOUBLE)],
+  ['+ -', ofSum, numberType],
   ['*', ofProduct, COMMON.get('*')?.type],
   ['/ %', (args) => ofConstantDivisor(args) && isFinite(args[1]!), numberType],
   ['||', allNotNull, TEXT, [TEXT]],
@@ -97,7 +97,8 @@ const RULES = functionRules([
   ['date time datetime strftime', ofNow, TEXT],
   ['unixepoch julianday', ofNow, DOUBLE],
   ['json_group_array json_group_object', always, JSON_TYPE],
-  ['json', allNotNull, JSON_TYPE],
+  ['json json_patch', allNotNull, JSON_TYPE, [JSON_TYPE]],
+  ['jsonb jsonb_patch', allNotNull, { kind: 'bytes' }, [JSON_TYPE]],
   ['json_each json_tree', unproven, undefined, [JSON_TYPE, TEXT]],
   [DECIMAL_FUNCTIONS.join(' '), allNotNull, DECIMAL],
   [`${decimalSum} ${decimalAvg}`, (args, hasRows) => hasRows && allNotNull(args), DECIMAL],
@@ -110,7 +111,8 @@ export function semanticsWith(aggregates: readonly string[]): Semantics {
   return {
     functionRule: (name) => RULES.get(name),
     mayAggregate: (name) => aggregates.includes(name),
-    castType: (name) => (name === 'bigint' ? { kind: name } : CASTS[parseType(name).affinity]),
+    castType: (name) =>
+      name === 'bigint' || name === 'boolean' ? { kind: name } : CASTS[parseType(name).affinity],
     usingColumns: 'in place',
     commaIsJoin: true,
     alwaysRecursive: true,
