@@ -39,6 +39,7 @@ type Use<T> = (target: Target) => MaybePromise<T>
 
 /** A library's thenables and callbacks cut the stack that would show who awaits a write. */
 const LIBRARY_WRITE: RouteHints = { hidesCaller: true }
+const NOTHING_TO_RELEASE = Promise.resolve()
 const NO_MODE: LibraryMode = { clauses: [] }
 
 /** Runs one statement wherever `router` leads, as a call on a pool does. */
@@ -185,6 +186,9 @@ export class LibrarySession implements Router {
    * To `destroy` it stops the running statement and closes the connection. Never rejects.
    */
   release(destroy = false): Promise<void> {
+    if (!this.#reserved && !this.inTransaction && this.#sequence.isIdle) {
+      return (this.#released ??= NOTHING_TO_RELEASE)
+    }
     if (destroy && !this.#released) this.#reserved?.scope.abort(releasedError())
     return (this.#released ??= this.#sequence.run(async () => {
       const transaction = this.#transaction
@@ -260,7 +264,7 @@ export class LibrarySession implements Router {
   ): Promise<T> {
     return await this.route(
       (target) => (target.scope ? use(target.scope) : this.#reserve(target.pool, limits).then(use)),
-      { ...LIBRARY_WRITE, ...hints, canRepeat: () => !this.#reserved },
+      { hidesCaller: true, onlyReads: hints?.onlyReads ?? false, canRepeat: () => !this.#reserved },
     )
   }
 

@@ -5,6 +5,11 @@ export class Sequence {
   /** Every running call allows others beside it. */
   #isShared = false
 
+  /** Whether no call is running or waiting. */
+  get isIdle(): boolean {
+    return this.#running === 0
+  }
+
   /** Starts `work` at once if it can, so that it keeps its caller's stack. */
   async run<T>(work: () => Promise<T>, overlaps: boolean): Promise<T> {
     if (this.#running === 0 || (overlaps && this.#isShared && this.#waiting.length === 0)) {

@@ -18,7 +18,7 @@ export interface PreparedStatement {
 }
 
 /** One of mysql2's commands. */
-interface Command {
+export interface Command {
   readonly sql?: string
   readonly options: unknown
   readonly next: unknown
@@ -34,6 +34,7 @@ interface Command {
 
 interface ConnectionMethods {
   query(options: QueryOptions, onResult: OnResult): Command
+  query(sql: string, values: unknown[], onResult: OnResult): Command
   execute(options: QueryOptions, onResult: OnResult): Command
   prepare(sql: string, onResult: OnResult): Command
   format(sql: string, values: unknown, namedPlaceholders?: boolean): string

@@ -35,13 +35,14 @@ export class Mysql2Query {
     const read = (sql: string): LibraryCall['sql'] => readSql(sql, 0, dialect, MYSQL_RULES)
     // Our own time limit takes its place, which also stops the statement on the server.
     const { timeout, ...options } = given
-    const { mysql2 } = new StandIn(config)
-    mysql2._resolveNamedPlaceholders(options)
+    if (options.namedPlaceholders ?? config.namedPlaceholders) {
+      new StandIn(config).mysql2._resolveNamedPlaceholders(options)
+    }
     const isText = method !== 'execute'
     const splits = isText && config.multipleStatements === true
     // Where the values are SQL, or are shared among statements, only the whole text can be judged.
     if (isText && (holdsSql(options.values) || (splits && read(options.sql).maySplit))) {
-      options.sql = mysql2.format(options.sql, options.values ?? [], false)
+      options.sql = new StandIn(config).mysql2.format(options.sql, options.values ?? [], false)
       options.values = undefined
     }
     const whole = read(options.sql)
@@ -64,8 +65,8 @@ export class Mysql2Query {
       const request = { statement: sql.statement, values, reader: NO_READER, library: sender }
       return { sql, request, limits, sender }
     }
-    const [first = whole, ...rest] = texts.map(read)
-    this.calls = [callFor(first), ...rest.map(callFor)]
+    this.calls =
+      texts.length > 0 ? (texts.map(read).map(callFor) as [Mysql2Call]) : [callFor(whole)]
   }
 
   /** Whether it can run on any connection, and leaves no transaction open there. */

@@ -5,7 +5,13 @@ import { framed } from '../driver/protocol/packets.js'
 import type { Receiver } from '../driver/protocol/wire.js'
 import type { Job, LibraryHost, LibraryStatement } from '../driver/statements/job.js'
 import { cancelled, PrepareFailed } from '../driver/statements/statements.js'
-import { type Config, type OnResult, type PreparedStatement, StandIn } from './mysql2-commands.js'
+import {
+  type Command,
+  type Config,
+  type OnResult,
+  type PreparedStatement,
+  StandIn,
+} from './mysql2-commands.js'
 import { Mysql2Session } from './mysql2-session.js'
 
 /** What mysql2 gives a callback. An `error` here is the client's own, such as a `typeCast`'s. */
@@ -26,6 +32,9 @@ interface Sending {
 
 /** The message for a failure of mysql2's own, from before anything was sent. The library is given its cause. */
 export const NOT_SENT = 'mysql2 refused the values of the statement.'
+
+/** `namedPlaceholders` has no effect on values in an array. */
+const ONLY_VALUES = new Set(['sql', 'values', 'namedPlaceholders'])
 
 /** One `query` or `execute`, sent by mysql2's own commands over our connection. */
 export class Mysql2Statement implements LibraryStatement {
@@ -112,7 +121,6 @@ export class Mysql2Statement implements LibraryStatement {
   #write(session: Mysql2Session, sending: Sending, prepared: PreparedStatement | undefined): void {
     const { job, receiver, next } = sending
     const standIn = (this.#standIn = this.#newStandIn(session))
-    const options = { ...this.#options, sql: job.sql }
     let refusal: unknown
     let packet: Buffer | undefined
     let affectedRows = 0
@@ -121,9 +129,8 @@ export class Mysql2Statement implements LibraryStatement {
       else refusal = error
     }
     try {
-      const isPrepared = this.#method === 'execute'
-      const command = standIn.mysql2[isPrepared ? 'execute' : 'query'](options, onResult)
-      packet = standIn.start(isPrepared ? prepared : undefined)
+      const command = this.#newCommand(standIn, job.sql, onResult)
+      packet = standIn.start(this.#method === 'execute' ? prepared : undefined)
       if (job.traits.statement.effect !== 'read') {
         command.on('result', (header) => (affectedRows = header.affectedRows))
       }
@@ -141,6 +148,16 @@ export class Mysql2Statement implements LibraryStatement {
       fail: (error) => receiver.fail(error),
     })
     next?.()
+  }
+
+  #newCommand({ mysql2 }: StandIn, sql: string, onResult: OnResult): Command {
+    const options = this.#options
+    if (this.#method === 'execute') return mysql2.execute({ ...options, sql }, onResult)
+    // mysql2 is slow to copy an object of options, so one that says nothing more is left out.
+    const { values } = options
+    return Array.isArray(values) && Object.keys(options).every((key) => ONLY_VALUES.has(key))
+      ? mysql2.query(sql, values, onResult)
+      : mysql2.query({ ...options, sql }, onResult)
   }
 
   #newStandIn({ status, wire, isMariadb }: Mysql2Session): StandIn {

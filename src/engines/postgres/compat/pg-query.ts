@@ -1,4 +1,3 @@
-import type pg from 'pg'
 import type { Control } from '../../../compat/control.js'
 import type { LibraryCall, LibrarySession } from '../../../compat/library-session.js'
 import { NO_READER, readSql, splitSql } from '../../../compat/library-sql.js'
@@ -8,22 +7,20 @@ import type { Limits } from '../../../pool/interrupt.js'
 import type { Result } from '../../driver.js'
 import { MAX_PARAMETERS } from '../driver/protocol/messages.js'
 import { toPgError } from './pg-errors.js'
-import { type PgOutcome, type PgResult, pgStatement } from './pg-step.js'
+import { newPgResult, type PgOutcome, type PgResult, type RowOptions } from './pg-rows.js'
+import { pgStatement } from './pg-step.js'
 import requirePg from './require-pg.cjs'
 import { POSTGRES_RULES } from './rules.js'
 
-/** The parts of `pg` that its own queries use, and its types leave out. */
+/** The part of `pg` that its own queries use, and its types leave out. */
 interface PgInternals {
-  readonly Result: new (rowMode: string | undefined, types: unknown) => PgResult
   readonly utils: { prepareValue(value: unknown): unknown }
 }
 
 /** What `pg` takes for one query. */
-export interface PgQueryConfig {
+export interface PgQueryConfig extends RowOptions {
   readonly text: string
   readonly values?: readonly unknown[] | undefined
-  readonly rowMode?: string | undefined
-  readonly types?: pg.CustomTypesConfig | undefined
   /** It must be one statement, as a prepared one must. */
   readonly isSingle?: boolean
   readonly limits?: Limits | undefined
@@ -44,17 +41,16 @@ const NO_VALUES: readonly unknown[] = []
 export class PgQuery {
   /** Its statements, in order. There is at least one. */
   readonly calls: readonly [LibraryCall, ...LibraryCall[]]
-  readonly #text: string
-  readonly #newResult: () => PgResult
+  readonly #config: PgQueryConfig
 
   constructor(runtime: Runtime, config: PgQueryConfig) {
-    const { Result, utils } = requirePg() as unknown as PgInternals
-    const { text, rowMode, types, limits } = config
+    const { utils } = requirePg() as unknown as PgInternals
+    const { text, limits } = config
     const { dialect } = runtime.primary.server
-    const values = Array.from(config.values ?? NO_VALUES, (value) => utils.prepareValue(value))
-    this.#text = text
-    this.#newResult = () => new Result(rowMode, types)
-    const library = pgStatement(this.#newResult)
+    const values: unknown[] = []
+    for (const value of config.values ?? NO_VALUES) values.push(utils.prepareValue(value))
+    this.#config = config
+    const library = pgStatement(config)
     const callFor = (part: string): LibraryCall => {
       const sql = readSql(part, values.length, dialect, POSTGRES_RULES)
       const call = {
@@ -67,8 +63,8 @@ export class PgQuery {
     }
     const isSingle = config.isSingle || values.length > 0
     const maySplit = !isSingle && readSql(text, 0, dialect, POSTGRES_RULES).maySplit
-    const [first = text, ...rest] = maySplit ? splitSql(text, dialect) : []
-    this.calls = [callFor(first), ...rest.map(callFor)]
+    const parts = maySplit ? splitSql(text, dialect) : undefined
+    this.calls = parts?.length ? (parts.map(callFor) as [LibraryCall]) : [callFor(text)]
   }
 
   /** Whether it can run on any connection, and leaves no transaction open there. */
@@ -77,9 +73,9 @@ export class PgQuery {
   }
 
   /** Runs it in a borrowed session. Rejects as `pg` would. */
-  async runIn(session: LibrarySession): Promise<PgResult | PgResult[]> {
-    if (this.calls.length > 1) return await session.inOrder(() => this.#runScript(session))
-    return await this.settle(this.calls[0], session.run(this.calls[0]))
+  runIn(session: LibrarySession): Promise<PgResult | PgResult[]> {
+    if (this.calls.length > 1) return session.inOrder(() => this.#runScript(session))
+    return this.settle(this.calls[0], session.run(this.calls[0]))
   }
 
   /** What `pg` would make of one statement's outcome. */
@@ -91,12 +87,13 @@ export class PgQuery {
     } catch (error) {
       // `pg` would report a rollback in a field that few libraries look at.
       if (control?.action === 'commit' && isAborted(error)) throw error
-      const before = this.#text.slice(0, Math.max(0, this.#text.indexOf(statement.sql)))
+      const { text } = this.#config
+      const before = text.slice(0, Math.max(0, text.indexOf(statement.sql)))
       throw toPgError(error, [...before].length)
     }
     if (outcome?.thrown) throw outcome.thrown.error
     if (outcome) return outcome.result
-    const result = this.#newResult()
+    const result = newPgResult(this.#config)
     result.command = statement.operation === 'START' ? 'START' : COMMANDS[control!.action]
     return result
   }

@@ -1,29 +1,15 @@
-// Sends a statement as `pg` would, over our own wire: values and results as text, and the rows made
-// by pg's own result class.
-import type pg from 'pg'
+// Sends a statement as `pg` would, over our own wire: values and results as text.
 import type { Statement } from '../../../builder/tree/statement.js'
 import { NO_READER } from '../../../compat/library-sql.js'
-import type { Request, Result } from '../../driver.js'
+import type { Request } from '../../driver.js'
 import type { Encoder, TypeRegistry } from '../codecs/index.js'
-import { RowDecoder, RowSink } from '../driver/protocol/rows.js'
+import { RowDecoder, type RowSink } from '../driver/protocol/rows.js'
 import { keptPlan, type StatementPlan } from '../driver/statements/plan.js'
 import type { Prepared } from '../driver/statements/prepared.js'
 import type { PgSession } from '../driver/statements/session.js'
 import { isRowStatement, traitsOf } from '../driver/statements/sql-traits.js'
 import { Step } from '../driver/statements/step.js'
-
-/** `pg.Result`, with the methods by which `pg` itself fills one. */
-export interface PgResult extends pg.QueryResult {
-  addFields(fields: pg.FieldDef[]): void
-  parseRow(values: (string | null)[]): pg.QueryResultRow
-  addCommandComplete(message: { text: string }): void
-}
-
-/** What a statement of `pg`'s gave. A type parser that throws spoils it, but not its transaction. */
-export interface PgOutcome extends Result {
-  readonly result: PgResult
-  readonly thrown: { readonly error: unknown } | undefined
-}
+import { PgSink, type RowOptions } from './pg-rows.js'
 
 /** A `Request.library` for this driver. */
 export interface PgStatement {
@@ -33,7 +19,6 @@ export interface PgStatement {
 /** A statement is prepared once it has worked this often. Most dynamic SQL never gets there. */
 const RUNS_BEFORE_PREPARING = 2
 const NEVER = -Infinity
-const NO_COLUMNS: Result['columns'] = []
 
 const runs = new WeakMap<Statement, number>()
 const textPlans = new WeakMap<StatementPlan, StatementPlan>()
@@ -51,17 +36,17 @@ const AS_PREPARED: Encoder = {
   },
 }
 
-/** Marks a request as `pg`'s. `newResult` makes an empty result, with its row mode and type parsers. */
-export function pgStatement(newResult: () => PgResult): PgStatement {
-  return { step: (request) => new PgStep(request, newResult) }
+/** Marks a request as `pg`'s. */
+export function pgStatement(options: RowOptions): PgStatement {
+  return { step: (request) => new PgStep(request, options) }
 }
 
 class PgStep extends Step {
-  readonly #newResult: () => PgResult
+  readonly #options: RowOptions
 
-  constructor(request: Request, newResult: () => PgResult) {
+  constructor(request: Request, options: RowOptions) {
     super(request)
-    this.#newResult = newResult
+    this.#options = options
   }
 
   override takePlan(session: PgSession): boolean {
@@ -89,7 +74,7 @@ class PgStep extends Step {
   }
 
   protected override newSink(holdsRows: boolean): RowSink {
-    return new PgSink(new PgDecoder(this.#newResult(), this.plan!.types), holdsRows)
+    return new PgSink(this.request.statement, this.#options, this.plan!.types, holdsRows)
   }
 
   #use(session: PgSession, described: StatementPlan): void {
@@ -129,78 +114,4 @@ function textPlan(prepared: Prepared, statement: Statement, types: TypeRegistry)
   const encoders = statement.slots.map(() => AS_PREPARED)
   const decoder = new RowDecoder([], NO_READER, types)
   return { prepared, statement, reader: NO_READER, encoders, decoder, types }
-}
-
-class PgDecoder extends RowDecoder {
-  readonly result: PgResult
-
-  constructor(result: PgResult, types: TypeRegistry) {
-    super([], NO_READER, types)
-    this.result = result
-  }
-
-  override decode(buffer: Buffer, start: number): pg.QueryResultRow {
-    const values: (string | null)[] = []
-    for (let left = buffer.readUInt16BE(start), at = start + 2; left > 0; left--) {
-      const length = buffer.readInt32BE(at)
-      at += 4
-      values.push(length < 0 ? null : buffer.toString('utf8', at, (at += length)))
-    }
-    return this.result.parseRow(values)
-  }
-}
-
-class PgSink extends RowSink {
-  declare readonly decoder: PgDecoder
-  /** As `pg` does, it has each execution described. */
-  override checksColumns = true
-  #thrown: PgOutcome['thrown']
-
-  override fields(buffer: Buffer, start: number): void {
-    try {
-      this.decoder.result.addFields(readFields(buffer, start))
-    } catch (error) {
-      this.#thrown = { error }
-    }
-  }
-
-  override row(buffer: Buffer, start: number, end: number): void {
-    if (this.isHolding) return super.row(buffer, start, end)
-    if (this.#thrown) return
-    try {
-      this.decoder.result.rows.push(this.decoder.decode(buffer, start))
-    } catch (error) {
-      this.#thrown = { error }
-    }
-  }
-
-  override complete(buffer: Buffer, start: number, end: number): void {
-    this.decoder.result.addCommandComplete({ text: buffer.toString('latin1', start, end - 1) })
-    this.finished = true
-  }
-
-  override result(): PgOutcome {
-    const { result } = this.decoder
-    const rowCount = result.rowCount ?? result.rows.length
-    return { rows: result.rows, rowCount, columns: NO_COLUMNS, result, thrown: this.#thrown }
-  }
-}
-
-/** Reads a RowDescription into pg's form. */
-function readFields(buffer: Buffer, start: number): pg.FieldDef[] {
-  const fields: pg.FieldDef[] = []
-  for (let left = buffer.readUInt16BE(start), at = start + 2; left > 0; left--) {
-    const end = buffer.indexOf(0, at)
-    fields.push({
-      name: buffer.toString('utf8', at, end),
-      tableID: buffer.readUInt32BE(end + 1),
-      columnID: buffer.readInt16BE(end + 5),
-      dataTypeID: buffer.readUInt32BE(end + 7),
-      dataTypeSize: buffer.readInt16BE(end + 11),
-      dataTypeModifier: buffer.readInt32BE(end + 13),
-      format: 'text',
-    })
-    at = end + 19
-  }
-  return fields
 }
