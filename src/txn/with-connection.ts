@@ -36,7 +36,9 @@ export async function withReserved<T>(
       runAndEnd(scope, body).then(resolve, reject)
     })
   } finally {
-    if (!held.released) held.release(scope.state === 'committed' && (await held.reset()))
+    // After a failure a new connection is safer than a reset, but an in-process one may be the database.
+    const resets = scope.state === 'committed' || pool.server.inProcess === true
+    if (!held.released) held.release(resets && (await held.reset()))
   }
 }
 

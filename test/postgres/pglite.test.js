@@ -1,6 +1,7 @@
 // What is particular to PGlite. The rest of the suite runs on it too: see support/pglite.js.
 import fs from 'node:fs'
 import path from 'node:path'
+import v8 from 'node:v8'
 import { PGlite } from '@electric-sql/pglite'
 import { col, connect, param, table } from 'sqlkeel'
 import t from 'tap'
@@ -8,11 +9,29 @@ import { createScratch } from '../support/daemon.js'
 import { chosenEngines } from '../support/shared-servers.js'
 
 t.setTimeout(300_000)
+// Optimising PGlite's WebAssembly would take longer than this file runs.
+v8.setFlagsFromString('--liftoff-only')
 const skip = !chosenEngines().includes('postgres') && 'PostgreSQL is not chosen'
 const note = table('note', { id: col.integer().primaryKey() })
 const ids = (count) => Array.from({ length: count }, (_, id) => ({ id }))
 const { dir } = createScratch('pglite')
 const folder = path.join(dir, 'my data')
+
+/** The one session is reset after `withConnection`, whether that succeeds or fails. */
+async function checkReset(t, db, path) {
+  for (const last of ['select 1', 'nonsense']) {
+    const changes = db.withConnection(async (session) => {
+      await session.execute('set search_path = pg_catalog')
+      await session.execute('set session authorization pg_signal_backend')
+      await session.execute(last)
+    })
+    await (last === 'nonsense' ? t.rejects(changes, { code: 'QUERY_FAILED' }) : changes)
+    const found = await db.one(
+      "select current_user as user, current_setting('search_path') as path",
+    )
+    t.same(found, { user: 'postgres', path })
+  }
+}
 
 t.test('a folder keeps its data, and is open to one Connector at a time', { skip }, async (t) => {
   const db = await connect(`pglite:${folder}`)
@@ -28,6 +47,7 @@ t.test('a folder keeps its data, and is open to one Connector at a time', { skip
     { code: 'UNSUPPORTED', message: /one session/ },
   )
   await t.rejects(connect(`pglite:${folder}`), { code: 'CONNECT_FAILED', message: /folder open/ })
+  await checkReset(t, db, 'public')
   await db.close()
 
   // As a process that was killed leaves it.
@@ -49,7 +69,9 @@ t.test(
   { skip },
   async (t) => {
     const pglite = new PGlite(folder)
+    await pglite.exec('set search_path = mine, public')
     const db = await connect({ pglite })
+    await checkReset(t, db, 'mine, public')
     let theirs
     const undone = db.transaction(async () => {
       await db.execute(note.insert({ id: -10 }))

@@ -120,6 +120,11 @@ for (const place of ['memory', 'a file']) {
         await session.execute(sql)
       }
     })
+    const failing = db.withConnection(async (session) => {
+      await session.execute('pragma query_only = on')
+      throw new Error('gave up')
+    })
+    await t.rejects(failing, /gave up/)
     await db.execute('insert into t values (2)')
     t.same(await db.all('select * from t'), [{ n: 1 }, { n: 2 }])
     t.same(

@@ -16,6 +16,7 @@ const EMPTY = `do $$ declare found text; begin
       where nspname !~ '^pg_|^information_schema$'
   loop execute found; end loop;
   create schema public;
+  grant usage on schema public to public;
 end $$`
 
 let instance
@@ -54,7 +55,8 @@ export async function pgliteEngine(t) {
   }
   t.teardown(async () => {
     await Promise.all(connectors.map((db) => db.close({ timeoutMs: 1000 })))
-    for (const sql of ['rollback', 'discard all', EMPTY]) await pglite.exec(sql)
+    for (const sql of ['rollback', 'set session authorization postgres', 'discard all', EMPTY])
+      await pglite.exec(sql)
   })
   return {
     name: 'postgres',
@@ -65,7 +67,8 @@ export async function pgliteEngine(t) {
     },
     relay: () => lacks('socket'),
     query: async (sql) => (await pglite.exec(sql)).at(-1).rows,
-    async open(options = {}) {
+    async open(options = {}, url) {
+      if (url) lacks('second database')
       if (options.pool?.max > 1 || options.onConnect) lacks('second session')
       connectors.push(await connect({ pglite }, options))
       return connectors.at(-1)

@@ -16,6 +16,7 @@ import type {
 } from '../../driver.js'
 import { driverDialect } from '../dialect/binary-rows.js'
 import type * as Bulk from './bulk/index.js'
+import type { Embedded } from './protocol/link.js'
 import { openCursor } from './statements/cursor.js'
 import { describe } from './statements/describe.js'
 import { notificationsOf } from './notifications.js'
@@ -37,6 +38,7 @@ export interface Origin {
   readonly processId: number | undefined
   /** The session is the app's, so how it began is not known. */
   readonly adopted: boolean
+  readonly embedded: Embedded | undefined
   /** Ends the client or gives it back. Without `intact` it must never be used again. */
   release(intact: boolean): Promise<void>
   /** Sets who hears what the server says unasked. */
@@ -62,6 +64,7 @@ export class PostgresConnection implements Connection {
       pipelining: session.canSendAhead,
       interleavedCursors: true,
       pooled: facts.pooled,
+      inProcess: origin.embedded !== undefined,
     }
   }
 
@@ -174,14 +177,19 @@ export class PostgresConnection implements Connection {
 
   async reset(): Promise<boolean> {
     const { wire, statements, witness } = this.#session
-    if (this.#origin.adopted || this.inTransaction || wire.broken !== undefined) return false
+    const { adopted, embedded } = this.#origin
+    if (wire.broken !== undefined || (!embedded && (adopted || this.inTransaction))) return false
+    if (this.inTransaction) await this.rollback()
     statements.cache.clear()
     witness.prepared = false
-    // It must be alone in its exchange.
-    const exchange = wire.open()
-    exchange.query('discard all')
-    const answer = await wire.send(exchange).catch(() => undefined)
-    return answer !== undefined && answer.error === undefined && wire.broken === undefined
+    // DISCARD ALL must be alone in its exchange.
+    for (const sql of embedded ? ['discard all', embedded.restore] : ['discard all']) {
+      const exchange = wire.open()
+      exchange.query(sql)
+      const answer = await wire.send(exchange).catch(() => undefined)
+      if (answer === undefined || answer.error !== undefined) return false
+    }
+    return wire.broken === undefined
   }
 
   keepProcessAlive(keep: boolean): void {

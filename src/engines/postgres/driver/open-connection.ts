@@ -45,6 +45,7 @@ export async function openConnection(loan: Loan, setup: SharedSetup): Promise<Po
         host: { host: backend.host, port: backend.port },
         processId: backend.processId,
         adopted: setup.known !== undefined,
+        embedded: backend.embedded,
         release: (intact) => watcher.release(intact),
         receivers: {
           receive: (receiver) => (watcher.receiver = receiver),

@@ -5,7 +5,7 @@ import { DbError, messageOf } from '../../../../errors.js'
 import { ignore } from '../../../../timing.js'
 import type { Connection, Driver, DriverSettings, Location } from '../../../driver.js'
 import { openConnection } from '../open-connection.js'
-import type { Backend } from '../protocol/link.js'
+import type { Backend, Embedded } from '../protocol/link.js'
 import { sharedSetup, type SharedSetup } from '../shared-setup.js'
 import { lockFolder } from './folder-lock.js'
 import { type Pglite, PgliteLink } from './link.js'
@@ -40,7 +40,7 @@ export async function createDriver(location: Location, settings: DriverSettings)
       const pglite = new PGlite(folder)
       await pglite.waitReady
       return {
-        backend: backendOf(pglite),
+        backend: await backendOf(pglite),
         release: () => pglite.close().catch(ignore).then(unlock),
       }
     } catch (error) {
@@ -55,19 +55,30 @@ export async function createDriver(location: Location, settings: DriverSettings)
 /** A driver on the app's own instance. It prepares nothing by name there, and leaves it open. */
 export function adoptPool(instance: object, settings: DriverSettings): Driver {
   const pglite = instance as Pglite
-  const backend = backendOf(pglite)
+  let backend: Backend | undefined
   const setup = { ...sharedSetup(settings, false, new Map()), known: new WeakMap() }
   async function borrow(): Promise<Opened> {
     await pglite.waitReady
     if (pglite.closed) throw new Error('the app has closed it')
-    return { backend }
+    return { backend: (backend ??= await backendOf(pglite)) }
   }
   return { connections: 'adopted', max: 1, connect: oneAtATime(borrow, setup) }
 }
 
-function backendOf(pglite: Pglite): Backend {
+// The app may have made settings on its own instance, and in PGlite no reset restores the user.
+// The user comes first, since setting it resets the role.
+const WRITE_RESTORE = `select 'select ' || pg_catalog.string_agg(pg_catalog.format(
+    'pg_catalog.set_config(%L, %L, false)', name, setting), ', ' order by rank) as restore
+  from (
+    select 'session_authorization', session_user::text, 1
+    union all select name, setting, 2 from pg_catalog.pg_settings where source = 'session'
+    union all select 'role', pg_catalog.current_setting('role'), 3
+  ) as settings (name, setting, rank)`
+
+async function backendOf(pglite: Pglite): Promise<Backend> {
+  const [embedded] = (await pglite.query<Embedded>(WRITE_RESTORE)).rows
   const attach: Backend['attach'] = (receiver) => new PgliteLink(pglite, receiver)
-  return { host: undefined, port: undefined, processId: undefined, attach }
+  return { host: undefined, port: undefined, processId: undefined, embedded: embedded!, attach }
 }
 
 /** The pool never asks for a second connection, but `listen` does. */

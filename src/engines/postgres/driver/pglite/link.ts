@@ -7,6 +7,7 @@ import { encodeCommand } from '../protocol/messages.js'
 export interface Pglite {
   readonly waitReady: Promise<void>
   readonly closed: boolean
+  query<Row>(sql: string): Promise<{ rows: Row[] }>
   /** Unlike `execProtocolRaw`, it keeps nothing of the reply afterwards. */
   execProtocol(messages: Uint8Array, options: object): Promise<{ data: Uint8Array }>
   /** Keeps the instance's own `query` and `transaction` waiting meanwhile. */

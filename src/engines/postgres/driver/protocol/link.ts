@@ -13,8 +13,16 @@ export interface Backend {
   readonly port: number | undefined
   /** The process id that was announced at start-up. A pooler makes one up. */
   readonly processId: number | undefined
+  /** Set if it runs in this process, where a session can only be reset, never replaced. */
+  readonly embedded?: Embedded
   /** Starts to report the backend's bytes to `receiver`. */
   attach(receiver: LinkReceiver, warn: (warning: DbWarning) => void): PgLink
+}
+
+/** What is particular to a backend in this process. */
+export interface Embedded {
+  /** SQL that, after DISCARD ALL, gives the session the user and settings that it first had. */
+  readonly restore: string
 }
 
 /** The byte stream to and from one backend. */
