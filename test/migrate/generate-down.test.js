@@ -6,7 +6,7 @@ import { eachEngine } from '../support/engines.js'
 import { declare, fill, rowOf, ROWS, schemaPair, withoutKeyChecks, WORDS } from './schema-pairs.js'
 import { folder } from './support.js'
 
-const [first, last = first] = (process.env.SQLKEEL_TEST_PAIRS ?? '1-2').split('-').map(Number)
+const [first, last = first] = (process.env.SQLKEEL_TEST_PAIRS ?? '4-5').split('-').map(Number)
 
 // MySQL hides an emoji in a label, so no down file can restore one. The last test is about that.
 WORDS[1] = 'naïve'

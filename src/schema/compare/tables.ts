@@ -1,5 +1,6 @@
 import { itemsOf, textOf, treesOf } from '../../sql/brackets.js'
 import { valueOf } from '../../sql/quoting.js'
+import type { LexicalRules } from '../../sql/rules.js'
 import { compareColumns } from './columns.js'
 import { compareConstraints, compareIndexes } from './constraints.js'
 import type { Context } from './context.js'
@@ -7,10 +8,22 @@ import type { Difference, TableAspect, TablePair } from './differences.js'
 import { unlike, type Verdict } from './equivalence.js'
 import { sameText } from './sql-text.js'
 
+/** The select inside a `namedSelect`, which a view that was made from pulled code has for its own. */
+function innerSelect(select: string, rules: LexicalRules): string {
+  const trees = treesOf(select, rules)
+  const isNamed =
+    trees.map(({ text }) => text).join(' ') === 'WITH NAMED () AS () SELECT * FROM NAMED'
+  return isNamed ? textOf(select, trees[4]?.inner) : select
+}
+
 async function compareSelect(context: Context, { declared, found }: TablePair): Promise<Verdict> {
   if (declared.select === undefined) return true
   if (sameText(declared.select, found.namedSelect ?? '', context.engine)) return true
-  if (found.select !== undefined) return context.same.selects(declared.select, found.select)
+  if (found.select !== undefined) {
+    if (sameText(declared.select, innerSelect(found.select, context.lexical), context.engine))
+      return true
+    return context.same.selects(declared.select, found.select)
+  }
   context.unverified.push({ table: found, reason: 'this role may not see its select' })
   return true
 }
