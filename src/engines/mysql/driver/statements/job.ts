@@ -109,8 +109,17 @@ export function jobOf(request: Request, rules: ValueRules, rowIndex?: number): J
 function libraryJob({ statement, reader, values, library }: Request, traits: Traits): Job {
   // Nothing is bound here, but an error's message depends on whether there were values.
   const bound = { parameters: NO_PARAMETERS, from: 0, to: values.length }
-  const job = { traits, reader, sql: statement.sql, bound, inputs: [], types: undefined }
-  return { ...job, sets: 1, repeated: false, library: library as LibraryStatement }
+  return {
+    traits,
+    reader,
+    sql: statement.sql,
+    bound,
+    inputs: [],
+    types: undefined,
+    sets: 1,
+    repeated: false,
+    library: library as LibraryStatement,
+  }
 }
 
 /** Appends one parameter set. Throws `BAD_PARAMETER`. */
