@@ -252,7 +252,7 @@ const PARAMETERS = [
 ]
 const MYSQL_PARAMETERS = [
   [
-    "-- param: a json\nselect body from note where at > :b and id in (select n from json_table(:a, '$[*]' columns (n int path '$')) as given)",
+    "select body from note where at > :b and id in (select n from json_table(:a, '$[*]' columns (n int path '$')) as given)",
     'b timestamp, a json',
   ],
   [
