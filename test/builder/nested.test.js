@@ -208,3 +208,25 @@ eachEngine('an embedded object is a set of prefixed columns', async (t, engine) 
   t.equal(await db.value('select home_city from person where id = 1'), 'Oslo')
   t.throws(() => person.patch(1, { home: { town: 'x' } }), { code: 'BAD_QUERY', message: /"town"/ })
 })
+
+eachEngine(
+  'child rows read an enum that is declared as a number or a date',
+  async (t, engine) => {
+    const db = await engine.open()
+    await db.executeScript(`create type label as enum ('1', '2024-01-02');
+      create table rating (id integer, stars label, votes label, day label, note text);
+      insert into rating values (1, '1', '1', '2024-01-02', 'a'), (2, null, '1', null, null)`)
+    const rating = table('rating', {
+      id: col.integer(),
+      stars: col.integer(),
+      votes: col.bigint(),
+      day: col.date(),
+      note: col.text(),
+    })
+    t.strictSame(await db.value(select({ all: rating.select().orderBy('id').asArray() })), [
+      { id: 1, stars: 1, votes: 1n, day: '2024-01-02', note: 'a' },
+      { id: 2, stars: null, votes: 1n, day: null, note: null },
+    ])
+  },
+  { only: 'postgres' },
+)

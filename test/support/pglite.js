@@ -26,11 +26,15 @@ async function start() {
   // Optimising its WebAssembly would take longer than a test file runs.
   v8.setFlagsFromString('--liftoff-only')
   const { PGlite } = await import('@electric-sql/pglite')
+  const extensions = {}
+  for (const name of ['citext', 'hstore', 'pg_trgm', 'btree_gist']) {
+    extensions[name] = (await import(`@electric-sql/pglite/contrib/${name}`))[name]
+  }
   const entry = createRequire(import.meta.url).resolve('@electric-sql/pglite')
   const saved = path.join(path.dirname(entry), '../.empty-database.tar')
   if (fs.existsSync(saved))
-    return PGlite.create({ loadDataDir: new Blob([fs.readFileSync(saved)]) })
-  const pglite = await PGlite.create()
+    return PGlite.create({ extensions, loadDataDir: new Blob([fs.readFileSync(saved)]) })
+  const pglite = await PGlite.create({ extensions })
   const dump = await pglite.dumpDataDir('none')
   fs.writeFileSync(`${saved}.${process.pid}`, Buffer.from(await dump.arrayBuffer()))
   fs.renameSync(`${saved}.${process.pid}`, saved)

@@ -4,6 +4,8 @@ import { nameUnreadable, unreadable } from '../../../codecs/misfit.js'
 import { cannotRead, type BinaryForm } from '../../../codecs/rows/nested.js'
 import { scalarReader } from '../../../codecs/rows/read-value.js'
 import type { RowMapper, RowShape, ShapeField } from '../../../codecs/rows/row-shape.js'
+import { FIRST_USER_OID } from '../oids.js'
+import { hasSpareText } from '../dialect/binary-rows.js'
 import { readArray } from './array-type.js'
 import { BUILT_IN } from './built-in.js'
 import { EXTENSION_TYPES } from './extensions.js'
@@ -41,6 +43,9 @@ export const binaryForm: BinaryForm = {
 /** Before the first element of an array of one dimension, whose fourth word is its length. */
 const ARRAY_HEADER_BYTES = 20
 
+/** Stands for a value whose text is in the record's last field. */
+const IN_SPARE_FIELD = Symbol('in the spare field')
+
 /** Reads `array_send` of an array of records; no bytes are no rows. See dialect/binary-rows.ts. */
 function rowsReader({ types, fields }: RowShape, map: RowMapper): (bytes: Buffer) => unknown[] {
   // A column's real type may change under a kept statement, so each field's OID is looked at.
@@ -50,6 +55,7 @@ function rowsReader({ types, fields }: RowShape, map: RowMapper): (bytes: Buffer
   return (bytes) => {
     const rows = []
     for (let at = ARRAY_HEADER_BYTES; at < bytes.length;) {
+      const hasSpareField = int32At(bytes, at + 4) > values.length
       at += 8 // the record's size, and its count of fields
       let column = 0
       try {
@@ -62,6 +68,14 @@ function rowsReader({ types, fields }: RowShape, map: RowMapper): (bytes: Buffer
             oids[column] = oid
           }
           values[column] = size < 0 ? null : readers[column]!(bytes, at, (at += size))
+        }
+        const spareSize = hasSpareField ? int32At(bytes, (at += 8) - 4) : -1
+        if (spareSize > 0) {
+          const texts = JSON.parse(bytes.toString('utf8', at, (at += spareSize))) as unknown[]
+          for (column = 0; column < values.length; column++) {
+            if (values[column] !== IN_SPARE_FIELD) continue
+            values[column] = scalarReader(types[column]!)!(texts[column])
+          }
         }
       } catch (thrown) {
         throw nameUnreadable(thrown, keyAt(fields, column))
@@ -81,8 +95,8 @@ function keyAt(fields: readonly ShapeField[], index: number): string | undefined
 function fieldReader(declared: ColumnType | undefined, oid: number): Read {
   const type = baseOf(declared)
   // The bytes of an extension's type say nothing of the scalar that it was declared as.
-  const isGuess = !BUILT_IN.has(oid) && type !== undefined && scalarReader(type) !== undefined
-  return isGuess ? cannotRead : readerFor(type, oid)
+  if (BUILT_IN.has(oid) || !type || !scalarReader(type)) return readerFor(type, oid)
+  return oid >= FIRST_USER_OID && hasSpareText(type) ? () => IN_SPARE_FIELD : cannotRead
 }
 
 /** Reads a type that has no fixed OID and is declared only by its name. */

@@ -10,6 +10,7 @@ import {
 } from '../../../builder/nodes/projection.js'
 import { TYPES } from '../../../builder/nodes/value-types.js'
 import type { Expression, SelectNode } from '../../../builder/tree/node.js'
+import { FIRST_USER_OID } from '../oids.js'
 import { isReadAsText, postgres } from './dialect.js'
 
 // Child rows that go straight to our driver travel as an array of records in the binary format,
@@ -29,10 +30,30 @@ function fieldForm(declared: ColumnType | undefined, hole: string): string {
   return `COALESCE(${hole}, NULL)`
 }
 
+/** Whether a column travels in a binary form that only a built-in type is sure to have. */
+export function hasSpareText(type: ColumnType | undefined): boolean {
+  const kind = baseOf(type)?.kind ?? ''
+  return /^(smallint|integer|bigint|count|double|boolean|date|timestamp)$/.test(kind)
+}
+
+/**
+ * A last field for the record. It is null, unless a column that is declared as such a scalar is
+ * really an enum or an extension's type. Then it is a JSON array of those columns' texts.
+ */
+function spareField(types: readonly (ColumnType | undefined)[]): string[] {
+  const holes = types.map((type, i) => hasSpareText(type) && `{${i}}`)
+  const oids = holes.flatMap((hole) => (hole ? `PG_TYPEOF(COALESCE(${hole}, NULL))::oid` : []))
+  if (oids.length === 0) return []
+  const texts = holes.map((hole) => (hole ? `${hole}::text` : 'NULL')).join(', ')
+  const isForeign = `GREATEST(${oids.join(', ')}) >= ${FIRST_USER_OID}`
+  return [`CASE WHEN ${isForeign} THEN TO_JSON(ARRAY[${texts}]) END`]
+}
+
 function gathered(query: SelectNode, depth: number): Expression {
   const projection = flatProjection(query.projection.items.map(({ node }) => node))
   const source = subquerySource(`sqlkeel_rows${depth}`, { ...query, projection })
-  const fields = source.columns.map(({ type }, i) => fieldForm(type, `{${i}}`))
+  const types = source.columns.map(({ type }) => type)
+  const fields = [...types.map((type, i) => fieldForm(type, `{${i}}`)), ...spareField(types)]
   const template = `COALESCE(ARRAY_SEND(ARRAY_AGG(ROW(${fields.join(', ')}))), '')`
   const rows = written(TYPES.bytes, template, ...source.columns)
   return { kind: 'scalar', type: TYPES.bytes, query: selectOf(flatProjection([rows]), source) }

@@ -4,7 +4,7 @@
 import type { Statement } from '../../../../builder/tree/statement.js'
 import type { Exchange } from '../protocol/exchange.js'
 import { encodeCommand, writeParse } from '../protocol/messages.js'
-import { FIRST_USER_OID } from '../protocol/replies.js'
+import { FIRST_USER_OID } from '../../oids.js'
 import type { StatementPlan } from '../statements/plan.js'
 import type { PgSession } from '../statements/session.js'
 import { Step } from '../statements/step.js'

@@ -23,9 +23,6 @@ export const Reply = {
 /** A message's type byte and length word. */
 export const HEADER_BYTES = 5
 
-/** Types from here on were made by `CREATE`, and may be altered. */
-export const FIRST_USER_OID = 16_384
-
 /** One column of a result. */
 export interface Field {
   readonly name: string

@@ -6,7 +6,8 @@ import type { Exchange } from '../protocol/exchange.js'
 import { writeClose, writeDescribe, writeParse } from '../protocol/messages.js'
 import type { NamedTable } from './named-tables.js'
 import { quoteName } from '../protocol/quote.js'
-import { FIRST_USER_OID, type Field } from '../protocol/replies.js'
+import { FIRST_USER_OID } from '../../oids.js'
+import { type Field } from '../protocol/replies.js'
 import type { SqlTraits } from './sql-traits.js'
 
 /** A table of a statement, with all of its columns. */
