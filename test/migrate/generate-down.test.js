@@ -45,7 +45,11 @@ async function goDownAndUp({ db, scratch, dir }, seed, shown) {
   assert.equal(said.length, lost.length > 0 ? 1 : 0, said.join('\n'))
   for (const { name } of lost) assert.ok(said[0].includes(name))
   // A column that comes back with no values cannot be NOT NULL, unique or a key while there are rows.
-  const needsValues = lost.some(({ notNull, fallback }) => notNull || fallback)
+  // Nor can rows refer to a table that comes back empty.
+  const parents = before.tables.flatMap(({ columns }) => columns.map(({ parent }) => parent))
+  const needsValues = lost.some(
+    ({ id, notNull, fallback }) => notNull || fallback || parents.includes(id),
+  )
   if (needsValues) await empty(db)
 
   await rollback(db, { dir })
