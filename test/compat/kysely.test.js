@@ -11,8 +11,9 @@ import { cases, SERVERS, UNDO, undone } from './support.js'
 
 function bareDialect({ name, url, file }) {
   if (name === 'sqlite') return new SqliteDialect({ database: new Database(file) })
-  if (name === 'postgres')
+  if (name === 'postgres') {
     return new PostgresDialect({ pool: new pg.Pool({ connectionString: url }) })
+  }
   return new MysqlDialect({ pool: mysql.createPool(url) })
 }
 

@@ -41,8 +41,9 @@ export class PgArguments {
       )
     }
     const callback = third || (typeof second === 'function' ? second : given.callback)
-    if (callback && typeof callback !== 'function')
+    if (callback && typeof callback !== 'function') {
       throw new TypeError('callback is not a function')
+    }
     const values = second && typeof second !== 'function' ? second : given.values
     return answer(this.#run(given, values, run), callback as Callback | undefined)
   }
@@ -59,8 +60,9 @@ export class PgArguments {
     }
     if (values && !Array.isArray(values)) throw new Error('Query values must be an array')
     if (given.binary) throw unsupported('binary results', 'Leave the option out.')
-    if (name && (this.#texts.size < MOST_NAMES || this.#texts.has(name)))
+    if (name && (this.#texts.size < MOST_NAMES || this.#texts.has(name))) {
       this.#texts.set(name, text)
+    }
     try {
       return await run({
         text,
