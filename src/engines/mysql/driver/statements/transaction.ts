@@ -245,8 +245,8 @@ export class Transaction {
 
   async #checkUndone({ outcome }: Answer): Promise<void> {
     if (!outcome.warned) return
-    if (tellsOfIncompleteRollback(await this.#channel.ask('SHOW WARNINGS')))
-      throw incompleteRollback()
+    const warnings = await this.#channel.ask('SHOW WARNINGS')
+    if (tellsOfIncompleteRollback(warnings)) throw incompleteRollback()
   }
 }
 
