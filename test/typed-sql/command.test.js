@@ -195,6 +195,7 @@ tap.test('a fault in a file has its line and its cure', async (t) => {
     ['-- name: a\n-- column: name any\nselect name from person', /:2: any is no type/],
     ['-- name: a\n-- column: name text[]\nselect name from person', /:2: .*no array/],
     ['-- name: a\n-- param: id\nselect :id', /:2: Write a name, and then a type/],
+    ['-- name: a\nselect 1\nwhere\u00a0:x', /:3: .*no-break space/],
     ['-- name: a\npragma user_version = 3', /:2: Only SELECT/],
   ]) {
     await t.rejects(typeText(db, folder, text), { code: 'BAD_QUERY', message }, text)

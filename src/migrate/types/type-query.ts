@@ -3,7 +3,7 @@ import type { ColumnType } from '../../codecs/column-type.js'
 import { compileText } from '../../connect/run/raw-sql.js'
 import { DbError } from '../../errors.js'
 import { rewrite } from '../../sql/brackets.js'
-import { tokenize, wordSet } from '../../sql/tokens.js'
+import { tokenize, tokensOf, wordSet } from '../../sql/tokens.js'
 import type { Analyzer } from './analysis/index.js'
 import { holdsJson, type Value } from './analysis/value.js'
 import type { Described, DescribedColumn, Describer } from './describer.js'
@@ -108,6 +108,15 @@ async function describe(
   } catch (error) {
     const isRefusal = error instanceof DbError && (error.sqlState || error.code.startsWith('BAD_'))
     if (!isRefusal || error.code === 'CONNECTION_LOST') throw error
+    // Text that was copied from a web page has these, and the engines take them for letters.
+    const pasted = tokensOf(sql, dialect.lexical).find(
+      ({ kind, text }) => kind === 'word' && text.includes('\u00a0'),
+    )
+    if (pasted)
+      throw faultAt(
+        lineOf(pasted.start),
+        'This line has a no-break space. Put a plain space there.',
+      )
     throw faultAt(line + (describer.lineOf?.(error, sent) ?? 1) - 1, error.message)
   }
 }
