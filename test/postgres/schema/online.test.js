@@ -60,17 +60,18 @@ withSchema(
   'with --online no table is read under a lock that keeps writers out',
   TABLES + WATCH,
   async (t, { db, engine, change }) => {
+    const { url } = engine
     const blocking = () => db.all('select distinct query from watch.scans where blocks')
     await change(declarations())
     t.ok((await blocking()).length > 0, 'without it, some are')
-    const wanted = await dumpOf(db, engine.url)
+    const wanted = await dumpOf(db, url)
 
     await engine.query(`drop table post, event, org; ${TABLES} truncate watch.scans`)
     await change(declarations(), { online: true })
     t.same(await blocking(), [])
     t.ok((await db.value('select count(*)::int from watch.scans')) > 5, 'though they are read')
     t.has(await check(db, declarations(), { strict: true }), { differences: [] })
-    t.same(differenceOf(await dumpOf(db, engine.url), wanted), { gained: [], lost: [] })
+    t.same(differenceOf(await dumpOf(db, url), wanted), { gained: [], lost: [] })
   },
 )
 
@@ -78,7 +79,7 @@ withSchema(
   'a writer goes on while --online is in the middle of a scan',
   `${GATE} create table post ()`,
   async (t, { db, engine, dir }) => {
-    const writer = await engine.open(QUIET)
+    const writer = await engine.open(QUIET, engine.url)
     const isAtGate = `select exists (select from pg_locks where locktype = 'advisory' and objid = 7
       and not granted and database = (select oid from pg_database where datname = current_database()))`
     const write = () =>

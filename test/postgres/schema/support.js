@@ -2,6 +2,7 @@ import { generate, migrate, pull } from 'sqlkeel/migrate'
 import { load, QUIET } from '../../catalog/support.js'
 import { folder } from '../../migrate/support.js'
 import { eachEngine } from '../../support/engines.js'
+import { NeedsServerError } from '../../support/pglite.js'
 
 /**
  * Declares a test that starts from `schema`, in which `$role` is a role of its own. Its body gets:
@@ -11,8 +12,10 @@ import { eachEngine } from '../../support/engines.js'
 export function withSchema(name, schema, body) {
   const run = async (t, engine) => {
     const db = await engine.open(QUIET)
+    const isServer = engine.database.startsWith('sqlkeel_test_')
     const role = `role_${engine.database.slice(-12)}`
     if (schema.includes('$role')) {
+      if (!isServer) throw new NeedsServerError('PGlite keeps a role for its one session')
       await engine.query(`create role ${role}; grant all on schema public to ${role}`)
       t.teardown(() => engine.query(`drop owned by ${role} cascade; drop role ${role}`))
     }
