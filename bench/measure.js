@@ -54,8 +54,9 @@ export async function measure(job, names, fixture, rounds) {
   async function runOnce(name) {
     if (writes) await fixture.seed(seed(job.size))
     await reset?.(fixture)
-    if (!workers.has(name))
+    if (!workers.has(name)) {
       workers.set(name, startWorker(job, name, (relay ?? fixture).url, fixture.pid))
+    }
     const result = await workers.get(name).run()
     if (job.fresh) {
       await workers.get(name).stop()

@@ -5,6 +5,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { createScratch } from '../test/support/daemon.js'
 import { startSharedServers } from '../test/support/shared-servers.js'
+import { checkPgliteSocket } from './package/pglite-socket.js'
 import {
   addProgram,
   install,

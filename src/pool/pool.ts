@@ -8,7 +8,7 @@ import {
   setTimeout,
   settlesWithin,
 } from '../timing.js'
-import { closedError, loneWriteFailure, strayTransactionError } from './errors.js'
+import * as errors from './errors.js'
 import { Interrupt } from './interrupt.js'
 import { describeLoans, traceBorrower, watchForLeak } from './loan-reports.js'
 import type { PooledConnection, Work } from './pooled-connection.js'
@@ -108,24 +108,20 @@ export class Pool {
 
   /** The counts at this moment. */
   stats(): PoolStats {
-    let idle = 0
-    for (const pooled of this.#connections.all) {
-      if (!pooled.lent && !pooled.connection.broken) idle++
-    }
+    const idle = [...this.#connections.all].filter((it) => !it.lent && !it.connection.broken).length
     return { total: idle + this.#busy, idle, busy: this.#busy, waiting: this.waiting }
   }
 
   /** Lends a connection, at once if one is ready. The borrower must `release` it. */
   acquire(interrupt?: Interrupt, purpose?: 'read'): MaybePromise<PooledConnection> {
-    if (this.#closing && !this.#servesFinishingWork()) throw closedError()
+    if (this.#closing && !this.#servesFinishingWork()) throw errors.closedError()
     interrupt?.check()
     const borrower = this.config.leakWarningMs ? traceBorrower() : undefined
     const ready = this.#connections.takeReady()
     if (ready) return watchForLeak(this.#lend(ready, 0), borrower, this.config)
     // Those for whom a connection can still be opened do not count as waiting in line.
     if (this.#waiters.size - (this.max - this.#busy) >= this.config.maxWaiting) {
-      const cure = 'Shed load, or raise pool.max or pool.maxWaiting.'
-      throw new DbError('POOL_FULL', `Too many callers wait. ${this.#describe()} ${cure}`)
+      throw errors.poolFullError(this.#describe())
     }
     const lent = this.#wait(this.#waiters, interrupt, purpose)
     return borrower ? lent.then((pooled) => watchForLeak(pooled, borrower, this.config)) : lent
@@ -173,7 +169,7 @@ export class Pool {
       (value) => (this.writes++, value),
       (error: unknown) => {
         this.writes++
-        throw loneWriteFailure(error)
+        throw errors.loneWriteFailure(error)
       },
     )
   }
@@ -181,15 +177,13 @@ export class Pool {
   /** Like `exchange`, for work that writes nothing. */
   probe<T>(work: Work<T>, interrupt?: Interrupt): MaybePromise<T> {
     const pooled = this.acquire(interrupt)
-    if (pooled instanceof Promise) {
-      return pooled.then((lent) => this.#useOnce(lent, work, interrupt))
-    }
-    return this.#useOnce(pooled, work, interrupt)
+    if (!(pooled instanceof Promise)) return this.#useOnce(pooled, work, interrupt)
+    return pooled.then((lent) => this.#useOnce(lent, work, interrupt))
   }
 
   /** Like `probe`, but ahead of all who wait, and for no longer than `timeoutMs` in all. */
   async ask<T>(question: Work<T>, timeoutMs: number): Promise<T> {
-    if (this.#hasEnded || (this.#closing && this.#finishing === 0)) throw closedError()
+    if (this.#hasEnded || (this.#closing && this.#finishing === 0)) throw errors.closedError()
     const deadline = Interrupt.of({ timeoutMs })
     try {
       return await this.#useOnce(await this.#takeOrWait(this.#urgent, deadline), question, deadline)
@@ -256,7 +250,7 @@ export class Pool {
   }
 
   async #readAgain<T>(work: Work<T>, interrupt: Interrupt | undefined): Promise<T> {
-    if (this.#hasEnded) throw closedError()
+    if (this.#hasEnded) throw errors.closedError()
     interrupt?.check()
     return this.#useOnce(await this.#takeOrWait(this.#repeats, interrupt), work, interrupt)
   }
@@ -281,7 +275,7 @@ export class Pool {
   }
 
   #finish<T>(pooled: PooledConnection, value: T): MaybePromise<T> {
-    if (pooled.connection.inTransaction) return this.#fail(pooled, strayTransactionError())
+    if (pooled.connection.inTransaction) return this.#fail(pooled, errors.strayTransactionError())
     this.release(pooled)
     // The work is done and the connection is back, so this pause changes no order of calls.
     const pause = pooled.connection.server.inProcess ? pauseIfDue() : undefined
@@ -364,13 +358,10 @@ export class Pool {
 
   readonly #expireWaiters = (): void => {
     const limitMs = this.#waitLimitMs
-    let message: string | undefined
+    let state: string | undefined
     const timeOut = (): DbError => {
       this.#connections.report('timeout', limitMs)
-      message ??=
-        `No connection came free within ${limitMs} ms. ${this.#describe()} Shorten what holds ` +
-        'them, make sure that no holder waits for a second one, or raise pool.max.'
-      return new DbError('POOL_TIMEOUT', message, { cause: this.#lastFailure })
+      return errors.poolTimeoutError(limitMs, (state ??= this.#describe()), this.#lastFailure)
     }
     this.#repeats.fail(timeOut, limitMs)
     this.#waiters.fail(timeOut, limitMs)
@@ -391,10 +382,9 @@ export class Pool {
     const drained = new Promise<void>((resolve) => (this.#onDrained = resolve))
     this.#afterWaiterLeft()
     if (!(await settlesWithin(drained, timeoutMs))) {
-      const message = `The Connector was closed, and this work did not end within ${timeoutMs} ms.`
       this.#hasEnded = true
       this.#awaitsFinishing = false
-      const tooLate = (): DbError => new DbError('CLOSED', message)
+      const tooLate = (): DbError => errors.closedTooSoonError(timeoutMs)
       for (const queue of this.#queues) queue.fail(tooLate)
       this.#afterWaiterLeft()
       for (const pooled of this.#connections.all) {

@@ -269,9 +269,9 @@ export class TransactionScope extends Scope {
       else await held.closeCursors(this)
     } finally {
       held.lock.give()
-      if (this.isLoad && this.failure && !this.#abortedBy)
+      if (this.isLoad && this.failure && !this.#abortedBy) {
         this.#outer?.markFailed(this.failure.error)
-      else if (this.holdsParentsWork) this.#outer?.markFailed(cause)
+      } else if (this.holdsParentsWork) this.#outer?.markFailed(cause)
       this.#finish('rolled back')
     }
     this.transaction.assertNothingKept(cause)

@@ -32,8 +32,9 @@ async function start() {
   }
   const entry = createRequire(import.meta.url).resolve('@electric-sql/pglite')
   const saved = path.join(path.dirname(entry), '../.empty-database.tar')
-  if (fs.existsSync(saved))
+  if (fs.existsSync(saved)) {
     return PGlite.create({ extensions, loadDataDir: new Blob([fs.readFileSync(saved)]) })
+  }
   const pglite = await PGlite.create({ extensions })
   const dump = await pglite.dumpDataDir('none')
   fs.writeFileSync(`${saved}.${process.pid}`, Buffer.from(await dump.arrayBuffer()))
@@ -59,8 +60,9 @@ export async function pgliteEngine(t) {
   }
   t.teardown(async () => {
     await Promise.all(connectors.map((db) => db.close({ timeoutMs: 1000 })))
-    for (const sql of ['rollback', 'set session authorization postgres', 'discard all', EMPTY])
+    for (const sql of ['rollback', 'set session authorization postgres', 'discard all', EMPTY]) {
       await pglite.exec(sql)
+    }
   })
   return {
     name: 'postgres',

@@ -154,8 +154,9 @@ eachEngine('typed queries run in streams, batches and bulk loads', async (t, eng
     itemsFrom,
     { first: 0, title: 'Tea', most: 999 },
     { batchSize: 70 },
-  ))
+  )) {
     streamed.push(row)
+  }
   t.strictSame(streamed, items)
   const [changed, { rows }] = await db.batch([[setNote, { id: 7, note: 'chipped' }], summary])
   t.strictSame([changed.rowCount, rows[0].items], [1, 300])

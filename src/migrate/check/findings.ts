@@ -306,8 +306,9 @@ export function findingsOf(difference: Difference, wording = DECLARATIONS): Find
         : `: ${state === 'missing' ? wording.declared : 'found'} ${declared ?? found}`
     let problem = state === 'missing' ? `is missing${detail}` : wording.undeclared + detail
     if (breaksInserts(difference)) problem += ' with no default, so every insert would fail'
-    if (state === 'changed')
+    if (state === 'changed') {
       problem = changeInWords(wording, aspect, [declared, found], difference.doubt)
+    }
     const message = `${subject} ${problem}`
     return finding({ object, state, ...names, aspect, declared, found, message })
   })

@@ -56,8 +56,9 @@ function additions(
   const listed = differences.flatMap((each) => {
     if (snapshot.hadAlready(each) || each.state === 'missing') return []
     const isNew = each.state === 'undeclared'
-    if (each.object === 'table')
+    if (each.object === 'table') {
       return isNew || each.aspects.includes('kind') ? displayName(each.found) : []
+    }
     if (each.object === 'type') return isNew ? `type:${displayName(each.found)}` : []
     if (each.object === 'other') return isNew ? choiceNames(each.found, found).slice(0, 1) : []
     const owner = displayName(each.table.found)

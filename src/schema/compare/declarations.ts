@@ -92,8 +92,9 @@ export function declarationsIn(given: Tables, { mayBeEmpty = false } = {}): Decl
     if (!tables.some((each) => sameTable(each, table))) tables.push(table)
     const at = tables.findIndex((each) => sameTable(each, table))
     const owner = tables[at] as TableSpec
-    if (definition.kind === 'policy')
+    if (definition.kind === 'policy') {
       tables[at] = { ...owner, rowSecurity: owner.rowSecurity ?? true }
+    }
   }
   return { tables, objects, types: specs.flatMap((spec) => ('type' in spec ? spec.type : [])) }
 }

@@ -16,8 +16,9 @@ function renamedIn(sql: string, names: NewNames, engine: Engine): string {
   const { lexical } = dialectFor(engine)
   const { ignoresCase } = schemaToolsFor(engine).compare
   return rewrite(sql, lexical, (tree, at, siblings) => {
-    if (!isName(tree) || siblings[at + 1]?.inner || siblings[at - 1]?.text === '::')
+    if (!isName(tree) || siblings[at + 1]?.inner || siblings[at - 1]?.text === '::') {
       return undefined
+    }
     const written = valueOf(sql, tree, lexical)
     const old = [...names.keys()].find(
       (name) => name === written || (ignoresCase && name.toLowerCase() === written.toLowerCase()),

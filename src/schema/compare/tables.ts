@@ -20,8 +20,9 @@ async function compareSelect(context: Context, { declared, found }: TablePair): 
   if (declared.select === undefined) return true
   if (sameText(declared.select, found.namedSelect ?? '', context.engine)) return true
   if (found.select !== undefined) {
-    if (sameText(declared.select, innerSelect(found.select, context.lexical), context.engine))
+    if (sameText(declared.select, innerSelect(found.select, context.lexical), context.engine)) {
       return true
+    }
     return context.same.selects(declared.select, found.select)
   }
   context.unverified.push({ table: found, reason: 'this role may not see its select' })

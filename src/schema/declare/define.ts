@@ -213,8 +213,9 @@ export const define = Object.freeze({
     if (!Array.isArray(to) || to.length === 0) {
       throw badQuery(`${caller} takes a list of one or more roles for to`)
     }
-    if (typeof restrictive !== 'boolean')
+    if (typeof restrictive !== 'boolean') {
       throw badQuery(`${caller} takes a boolean for restrictive`)
+    }
     for (const [key, condition] of Object.entries(conditions)) {
       if (!nodeOf(condition)) throw badQuery(`${caller} takes a condition or sql for ${key}`)
     }

@@ -84,8 +84,13 @@ export class Changes {
     const replaced = new Set(comparison.found.tables.filter((found) => this.#replaceView(found)))
     for (const difference of comparison.differences) {
       if ('table' in difference && replaced.has(difference.table.found)) continue
-      if (difference.object === 'table' && 'found' in difference && replaced.has(difference.found))
+      if (
+        difference.object === 'table' &&
+        'found' in difference &&
+        replaced.has(difference.found)
+      ) {
         continue
+      }
       if (difference.object === 'other') objects.push(difference)
       else if (difference.object === 'type') takeType(this, difference)
       else if (difference.object === 'table') this.#takeTable(difference)
@@ -187,8 +192,9 @@ export class Changes {
   #replaceView(found: TableDescription): boolean {
     const declared = this.declarationOf(found)
     if (!isView(found) || declared?.kind !== 'table' || declared.columns.length === 0) return false
-    if (found.extension !== undefined || this.choices.of(displayName(found)) !== 'drop')
+    if (found.extension !== undefined || this.choices.of(displayName(found)) !== 'drop') {
       return false
+    }
     this.dropped.push(found)
     this.created.push(declared)
     return true

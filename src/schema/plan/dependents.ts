@@ -43,8 +43,9 @@ export function takeUnlistedParts(changes: Changes): void {
     if (isDropped) for (const { name } of found.columns) changes.choiceIn(found, name)
     const table = changes.tableOf(found)
     for (const part of partsOf(found)) {
-      if (part.item.inherited || changes.choiceIn(found, partName(part)) !== 'drop' || isDropped)
+      if (part.item.inherited || changes.choiceIn(found, partName(part)) !== 'drop' || isDropped) {
         continue
+      }
       if (table) table.discard(({ item }) => item === part.item)
       else changes.droppedViewIndexes.push({ view: found, name: partName(part) })
     }

@@ -80,8 +80,9 @@ export function dropTriggers(changes: Changes): void {
     const isDeclared = changes.comparison.declared.others.some(
       ({ kind, name, table }) => kind === 'trigger' && name === other.name && table === other.table,
     )
-    if (!isDeclared && changes.choiceIn(owner, other.name) === 'drop')
+    if (!isDeclared && changes.choiceIn(owner, other.name) === 'drop') {
       changes.droppedTriggers.push(other)
+    }
     const isAnswered = changes.choices.isAnswered(...changes.namesIn(owner, other.name))
     if (isAnswered || changes.dropped.some((table) => same(table, owner))) continue
     const names = (name: string): boolean => mentions(other.sql, [name], changes.engine)

@@ -79,8 +79,9 @@ export function listColumns(work: Work, table: TableChange): void {
 /** Throws for a change of type that the server has no cast for, there or back. */
 export async function refuseMissingCasts(tx: Session, table: TableChange): Promise<void> {
   for (const { declared, found, aspects } of table.changedColumns) {
-    if (!aspects.has('type') || hasEnum(declared.source) || widens(found.type, declared.type))
+    if (!aspects.has('type') || hasEnum(declared.source) || widens(found.type, declared.type)) {
       continue
+    }
     const wanted = typeSql(baseOf(declared.source.spec.type))
     const probe = `EXPLAIN SELECT (SELECT NULL::${found.type})::${wanted}::${found.type}`
     await tx

@@ -217,8 +217,9 @@ export class Teardown {
     const changes = this.#changes
     const [what, lost] = [labelOf(dependent), labelOf(need)]
     if (isOwned) {
-      if (dependent.kind === 'sequence' && this.#outlives(dependent, need))
+      if (dependent.kind === 'sequence' && this.#outlives(dependent, need)) {
         this.released.add(dependent)
+      }
       const isElsewhere = need.kind === 'column' && dependent.kind === 'statistics object'
       if (isElsewhere) changes.warnings.push(`The ${what} is dropped with the ${lost}.`)
       return undefined
