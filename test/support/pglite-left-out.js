@@ -45,7 +45,6 @@ const OWN_SERVER = [
 /** These set a session up at its login, by ALTER DATABASE, the server's zone or another role. */
 const NEW_SESSION = [
   'postgres/protocol.test.js: a composite that travels as text',
-  'postgres/protocol.test.js: a session that leaves UTF-8',
   'postgres/schema/changes.test.js: a materialized view is refilled',
   'postgres/schema/changes.test.js: a new identity starts past',
   'postgres/schema/changes.test.js: pull names what it cannot',
@@ -61,7 +60,7 @@ const FLOWING_COPY = [
 ]
 
 const OTHER = [
-  // An adopted PGlite keeps no prepared statements.
+  // We keep no prepared statements on it.
   'postgres/stale-plans.test.js: the statement cache is bounded',
   // Its clock counts whole milliseconds.
   'postgres/kept-meaning.test.js: a literal means what it does now',

@@ -48,11 +48,12 @@ export async function createDriver(location: Location, settings: DriverSettings)
       throw error
     }
   }
-  const setup = sharedSetup(settings, settings.prepare, new Map())
+  // PGlite reports no change of a setting, so a kept statement could keep an old time zone.
+  const setup = sharedSetup(settings, false, new Map())
   return { connections: 'single', connect: oneAtATime(start, setup) }
 }
 
-/** A driver on the app's own instance. It prepares nothing by name there, and leaves it open. */
+/** A driver on the app's own instance. It leaves that open. */
 export function adoptPool(instance: object, settings: DriverSettings): Driver {
   const pglite = instance as Pglite
   let backend: Backend | undefined

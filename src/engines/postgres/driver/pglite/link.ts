@@ -18,6 +18,9 @@ export interface Pglite {
 
 const SYNC = Uint8Array.of(0x53, 0, 0, 0, 4)
 const IDLE = 0x49
+const MAY_SET_ENCODING = /client_encoding|\bnames\s+'/i
+/** The ParameterStatus message that a server would send. */
+const ENCODING_CHANGED = Buffer.from('S\0\0\0\x1aclient_encoding\0other\0')
 
 /**
  * Hands whole exchanges to PGlite, which runs on this thread and cannot wait for more input.
@@ -47,7 +50,10 @@ export class PgliteLink implements PgLink {
     if (!endsWithSync(bytes)) return
     const exchange = Buffer.concat(this.#held.splice(0))
     this.#inTurn(async () => {
-      if (!this.#isDestroyed) this.#receiver.receive(await this.#run(exchange))
+      if (this.#isDestroyed) return
+      const reply = await this.#run(exchange)
+      if (MAY_SET_ENCODING.test(exchange.toString('latin1'))) await this.#keepEncoding()
+      this.#receiver.receive(reply)
     })
   }
 
@@ -80,6 +86,16 @@ export class PgliteLink implements PgLink {
     this.#inTurn(async () => {
       if (this.#unlock) await this.#run(Buffer.concat([encodeCommand('rollback'), SYNC]))
     })
+  }
+
+  /** A server reports a change of encoding, which would garble text. PGlite has to be asked. */
+  async #keepEncoding(): Promise<void> {
+    const commands = [
+      "select 'wrong encoding' where pg_catalog.pg_client_encoding() <> 'UTF8'",
+      "set client_encoding = 'UTF8'",
+    ]
+    const answer = await this.#run(Buffer.concat([...commands.map(encodeCommand), SYNC]))
+    if (answer.includes('wrong encoding')) this.#receiver.receive(ENCODING_CHANGED)
   }
 
   #inTurn(step: () => Promise<void>): void {
