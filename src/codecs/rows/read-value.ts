@@ -127,7 +127,11 @@ function decimalReader(scale: number | undefined): Convert {
   }
 }
 
+/** A decimal that needs no rewriting. It leaves out '-0', as above. */
+const CANONICAL_DECIMAL = /^(?:-?[1-9]\d*|0)(?:\.\d+)?$/
+
 function readUnsizedDecimal(value: unknown): string {
+  if (typeof value === 'string' && CANONICAL_DECIMAL.test(value)) return value
   const scale = typeof value === 'string' ? parseDecimal(value)?.fraction.length : undefined
   return readDecimal(value, scale)
 }
