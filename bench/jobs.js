@@ -34,47 +34,47 @@ const many = { callers: 50, latency: true }
 const one = { callers: 1, latency: true }
 
 const SPEED = [
-  job('postgres', 'insert', 'bulk insert', 'insert', 100_000, {
+  job('postgres', 'insert', 'bulk insert', 'insert', 50_000, {
     ratios: { 'postgres-js': 4, copy: 0.9, 'drizzle-rc-copy': 1.1 },
   }),
-  job('postgres', 'upsert', 'bulk upsert', 'upsert', 100_000, { ratios: { fastest: 1.5 } }),
+  job('postgres', 'upsert', 'bulk upsert', 'upsert', 50_000, { ratios: { fastest: 1.5 } }),
   // The fastest peer sends the same statement, and the server's work is most of the time.
-  job('postgres', 'update', 'bulk update', 'update', 100_000, { ratios: { fastest: 1 } }),
-  job('postgres', 'read-50', 'point reads, 50 callers', 'read', 20_000, {
+  job('postgres', 'update', 'bulk update', 'update', 50_000, { ratios: { fastest: 1 } }),
+  job('postgres', 'read-50', 'point reads, 50 callers', 'read', 10_000, {
     ...many,
     ratios: { 'postgres-js': 2.2 },
     p99Beside: 'postgres-js',
   }),
-  job('postgres', 'read-1', 'point reads, 1 caller', 'read', 5000, {
+  job('postgres', 'read-1', 'point reads, 1 caller', 'read', 3000, {
     ...one,
     ratios: { 'postgres-js': 1 },
   }),
-  job('postgres', 'mix', 'point reads beside 3 slow callers', 'readBesideSlow', 20_000, many),
-  job('postgres', 'transact', 'select-then-update transactions, 50 callers', 'transact', 4000, {
+  job('postgres', 'mix', 'point reads beside 3 slow callers', 'readBesideSlow', 10_000, many),
+  job('postgres', 'transact', 'select-then-update transactions, 50 callers', 'transact', 3000, {
     ...many,
     ratios: { 'postgres-js': 1 },
     cpuRatios: { 'postgres-js': 1.5 },
   }),
-  job('postgres', 'fetch', 'fetch a large result', 'fetch', 100_000, {
+  job('postgres', 'fetch', 'fetch a large result', 'fetch', 50_000, {
     ratios: { 'postgres-js': 1 },
   }),
-  job('mariadb', 'insert', 'bulk insert', 'insert', 100_000, { ratios: { mysql2: 1.5 } }),
+  job('mariadb', 'insert', 'bulk insert', 'insert', 50_000, { ratios: { mysql2: 1.5 } }),
   job('mariadb', 'read-50', 'point reads, 50 callers', 'read', 10_000, {
     ...many,
     ratios: { mysql2: 0.85, ...AHEAD_OF_BUILDERS },
   }),
-  job('mariadb', 'read-1', 'point reads, 1 caller', 'read', 5000, {
+  job('mariadb', 'read-1', 'point reads, 1 caller', 'read', 3000, {
     ...one,
     ratios: { mysql2: 0.85, ...AHEAD_OF_BUILDERS },
   }),
-  job('mysql', 'insert', 'bulk insert', 'insert', 100_000, { ratios: { mysql2: 1.5 } }),
+  job('mysql', 'insert', 'bulk insert', 'insert', 50_000, { ratios: { mysql2: 1.5 } }),
   // Binding the values and syncing the commit, which no library can avoid, take about 70%.
-  job('sqlite', 'insert', 'bulk insert', 'insert', 100_000, { ratios: { kysely: 2.1 } }),
-  job('sqlite', 'read', 'point reads', 'read', 30_000, {
+  job('sqlite', 'insert', 'bulk insert', 'insert', 50_000, { ratios: { kysely: 2.1 } }),
+  job('sqlite', 'read', 'point reads', 'read', 20_000, {
     callers: 1,
     ratios: { 'better-sqlite3': 0.9, ...AHEAD_OF_BUILDERS },
   }),
-  neutralJob('compile', 'Build and compile a select', 'compile', 200_000, {
+  neutralJob('compile', 'Build and compile a select', 'compile', 50_000, {
     unit: 'queries',
     ratios: { kysely: 3 },
   }),
@@ -87,6 +87,7 @@ const SPEED = [
   job('postgres', 'first-query', 'import, connect and read a row', 'firstQuery', 1, {
     unit: undefined,
     fresh: true,
+    runs: 11,
     subject: 'one-engine',
     ratios: { pg: 1 / 1.3 },
   }),
@@ -117,6 +118,7 @@ const NETWORK = ['postgres', 'mariadb', 'mysql'].flatMap((engine) =>
       delayMs: DELAY_MS,
       perCall,
       peers,
+      runs: 3,
     }),
   ),
 )
@@ -161,13 +163,13 @@ const COMPAT = Object.entries({ kysely: 'Kysely', drizzle: 'Drizzle' }).flatMap(
   }),
 )
 
-const TENFOLD = SPEED.filter(({ workload }) =>
+const MILLION = SPEED.filter(({ workload }) =>
   ['insert', 'upsert', 'update', 'fetch'].includes(workload),
 ).map(({ ratios: _, ...base }) => ({
   ...base,
-  name: `${base.name}-10x`,
-  title: `${base.title}, ten times the size`,
-  size: base.size * 10,
+  name: `${base.name}-million`,
+  title: `${base.title}, a million rows`,
+  size: 1_000_000,
   fresh: true,
   runs: 1,
 }))
@@ -184,6 +186,6 @@ export const GROUPS = {
   shop: SHOP,
   network: NETWORK,
   compat: COMPAT,
-  tenfold: TENFOLD,
+  million: MILLION,
   memory: MEMORY,
 }

@@ -7,6 +7,10 @@ import { WORKLOADS } from './workloads.js'
 
 const WORKER = path.join(import.meta.dirname, 'worker.js')
 const WARM_UP_ROUNDS = 2
+// A contender that is this many times slower than the fastest would take most of the time, and
+// needs no narrow interval. It gets one round less to warm up, and only a few that count.
+const FAR_BEHIND = 3
+const FAR_BEHIND_ROUNDS = 3
 
 function startWorker(job, name, url, serverPid) {
   const child = fork(WORKER, [JSON.stringify({ job, name, url, serverPid })], {
@@ -49,6 +53,10 @@ export async function measure(job, names, fixture, rounds) {
   const { seed, reset, writes, check } = WORKLOADS[job.workload]
   const runs = new Map(names.map((name) => [name, []]))
   const workers = new Map()
+  const firstMs = new Map()
+  const sitsOut = (name, round) =>
+    (round === -1 || round >= FAR_BEHIND_ROUNDS) &&
+    firstMs.get(name) > FAR_BEHIND * Math.min(...firstMs.values())
   const relay = job.delayMs && (await startDelayRelay(fixture.url, job.delayMs))
 
   async function runOnce(name) {
@@ -72,9 +80,11 @@ export async function measure(job, names, fixture, rounds) {
     for (let round = job.fresh || job.smoke ? 0 : -WARM_UP_ROUNDS; round < rounds; round++) {
       const first = (round + WARM_UP_ROUNDS) % names.length
       for (const name of [...names.slice(first), ...names.slice(0, first)]) {
+        if (sitsOut(name, round)) continue
         const result = await runOnce(name).catch((cause) => {
           throw new Error(`${name} failed in ${job.name}.`, { cause })
         })
+        if (round === -WARM_UP_ROUNDS) firstMs.set(name, result.ms)
         if (round >= 0) runs.get(name).push(result)
       }
     }

@@ -23,8 +23,7 @@ const USAGE = `Usage: npm run bench -- [JOB|GROUP|all]... [options]
   --chart FILE      also draws an SVG
   --json FILE       also saves every run's figures
 
-With no job it runs the groups "speed", "shop" and "network".
-MySQL's jobs need a MySQL, as the tests do.
+With no job it runs the groups "speed" and "shop". MySQL's jobs need a MySQL, as the tests do.
 SQLKEEL_BENCH_BASELINE may name the entry file of another build, to run beside this one.
 
 ${Object.entries(GROUPS)
@@ -77,7 +76,7 @@ function describeSetUp(fixtures, runs) {
   ]
   return [
     `Medians of ${runs} interleaved runs on ${machine}, Node ${process.version}.`,
-    'The groups "tenfold" and "memory" take one run each, in a new process.',
+    'The groups "million" and "memory" take one run each, in a new process.',
     `${servers.join(', ')}; servers on loopback, without fsync.`,
     `${packages.join(', ')}.`,
     'A ratio is the geometric mean over the rounds, with its 95% interval.',
@@ -98,7 +97,7 @@ if (stranger !== undefined) fail(`There is no contender "${stranger}".`)
 if (!Number.isInteger(runs) || runs < 1) fail('--runs takes a whole number from 1.')
 if (!(scale > 0 && scale < Infinity)) fail('--scale takes a number above 0.')
 
-const byDefault = ['speed', 'shop', 'network', ...(values.smoke ? ['memory'] : [])]
+const byDefault = ['speed', 'shop', ...(values.smoke ? ['compat', 'network', 'memory'] : [])]
 const chosen = new Set((positionals.length > 0 ? positionals : byDefault).flatMap(jobsNamed))
 const fixtures = new Map()
 const outcomes = []
@@ -111,7 +110,12 @@ try {
       : Math.ceil(base.size * scale)
     const job = { ...base, size, smoke: values.smoke }
     if (!fixtures.has(job.engine)) fixtures.set(job.engine, await startFixture(job.engine))
-    const results = await measure(job, names, fixtures.get(job.engine), job.runs ?? runs)
+    const results = await measure(
+      job,
+      names,
+      fixtures.get(job.engine),
+      values.smoke ? 1 : (job.runs ?? runs),
+    )
     outcomes.push({ job, results })
     console.log(values.smoke ? `ok   ${job.name}: ${names.join(' ')}` : jobTable({ job, results }))
   }

@@ -14,7 +14,7 @@ const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.
  * `high` give the 95% interval.
  */
 export function pairedRatio(tops, bottoms) {
-  const logs = tops.map((top, round) => Math.log(top / bottoms[round]))
+  const logs = tops.slice(0, bottoms.length).map((top, round) => Math.log(top / bottoms[round]))
   const centre = mean(logs)
   const freedom = logs.length - 1
   if (freedom === 0) return { ratio: Math.exp(centre) }
