@@ -25,6 +25,7 @@ export const LEFT_OUT_FILES = {
   'test/cluster/pgbouncer-suite.test.js': "runs the repository's own test script",
 }
 
+const FOR_MARIADB = "fails on MySQL in the test's own query through mysql2, before it uses sqlkeel"
 const SCRIPT_IN_BYTES = {
   'a script is split around strings and comments': 'expects a script in bytes to be refused',
 }
@@ -32,12 +33,14 @@ const SCRIPT_IN_BYTES = {
 /** Each release's single tests, by the start of their name, with the reason. */
 export const LEFT_OUT_TESTS = {
   '53f794a': {
+    'pull declares a hard schema':
+      'expects pull to leave out the triggers, routines and policies that it now declares',
     ...SCRIPT_IN_BYTES,
   },
   '32bfcfe': {
     ...SCRIPT_IN_BYTES,
-    'a pool with another character set serves both sides [mysql]':
-      "was written for MariaDB: MySQL refuses the test's own query through mysql2",
+    'a pool with another character set serves both sides (compress: false) [mysql]': FOR_MARIADB,
+    'a pool with another character set serves both sides (compress: true) [mysql]': FOR_MARIADB,
     'returning [m':
       'expects RETURNING to be refused on MySQL and MariaDB, where it is now emulated',
   },
