@@ -19,18 +19,21 @@ const EMPTY = `do $$ declare found text; begin
   grant usage on schema public to public;
 end $$`
 
+// Not written in the imports, so that a bundle of the tests leaves it out.
+const PACKAGE = '@electric-sql/pglite'
+
 let instance
 
 /** Starting from a saved empty database is several times quicker than making one. */
 async function start() {
   // Optimising its WebAssembly would take longer than a test file runs.
   v8.setFlagsFromString('--liftoff-only')
-  const { PGlite } = await import('@electric-sql/pglite')
+  const { PGlite } = await import(PACKAGE)
   const extensions = {}
   for (const name of ['citext', 'hstore', 'pg_trgm', 'btree_gist']) {
-    extensions[name] = (await import(`@electric-sql/pglite/contrib/${name}`))[name]
+    extensions[name] = (await import(`${PACKAGE}/contrib/${name}`))[name]
   }
-  const entry = createRequire(import.meta.url).resolve('@electric-sql/pglite')
+  const entry = createRequire(import.meta.url).resolve(PACKAGE)
   const saved = path.join(path.dirname(entry), '../.empty-database.tar')
   if (fs.existsSync(saved)) {
     return PGlite.create({ extensions, loadDataDir: new Blob([fs.readFileSync(saved)]) })
