@@ -1,6 +1,5 @@
 import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
-import Database from 'better-sqlite3'
 import { Kysely, Migrator, MysqlDialect, PostgresDialect, sql, SqliteDialect } from 'kysely'
 import mysql from 'mysql2'
 import pg from 'pg'
@@ -8,6 +7,9 @@ import { kyselyDialect } from 'sqlkeel/kysely'
 import { eachEngine } from '../support/engines.js'
 import { add, collect, failure, ids, openWithItems } from '../support/fixtures.js'
 import { cases, SERVERS, UNDO, undone } from './support.js'
+
+// It is missing where the suite runs on node:sqlite.
+const { default: Database } = await import('better-sqlite3').catch(() => ({}))
 
 function bareDialect({ name, url, file }) {
   if (name === 'sqlite') return new SqliteDialect({ database: new Database(file) })
@@ -26,6 +28,7 @@ eachEngine('Kysely on a pool of one', async (t, engine) => {
   const test = cases(t, db)
 
   await test('gets what its own dialect gives', async (t) => {
+    if (engine.name === 'sqlite' && !Database) return t.pass('needs better-sqlite3', { skip: true })
     await db.execute(
       'create table t (id integer primary key, ok boolean, at timestamp null, doc json, n bigint)',
     )
