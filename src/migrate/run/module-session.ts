@@ -2,6 +2,7 @@ import { dialectFor } from '../../builder/dialects/index.js'
 import { splitScript } from '../../sql/split-script.js'
 import type { QueryOptions, Session } from '../../connect/api/session.js'
 import type { Engine } from '../../engines/driver.js'
+import { DbError } from '../../errors.js'
 import type { TransactionWatch } from './migration-engine.js'
 import { readStatement, type StatementText } from './statement-text.js'
 
@@ -71,7 +72,15 @@ export function intercept(
       if (typeof member !== 'function' || key === 'constructor') return member
       if (typeof key !== 'string' || !Object.hasOwn(OPTIONS_AT, key)) return member.bind(target)
       if (STREAMS.includes(key)) return (...args: unknown[]) => callOf(key, args).sendTo(target)
-      return async (...args: unknown[]) => await handle(callOf(key, args))
+      return async (...args: unknown[]) => {
+        try {
+          return await handle(callOf(key, args))
+        } catch (error) {
+          // The module's line is read from the stack, and only from here is it sure to be in it.
+          if (error instanceof DbError) Error.captureStackTrace(error)
+          throw error
+        }
+      }
     },
   })
 }
