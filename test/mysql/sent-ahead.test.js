@@ -1,4 +1,4 @@
-import { col, table } from 'sqlkeel'
+import { col, connect, table } from 'sqlkeel'
 import { eachEngine } from '../support/engines.js'
 import { failure, firstColumn, gate } from '../support/fixtures.js'
 import { startRelay } from '../support/relay.js'
@@ -154,7 +154,9 @@ eachEngine(
   'a JSON default that only MySQL 9.6 keeps whole is accepted there, and refused before',
   async (t, engine) => {
     const warnings = []
-    const db = await engine.open({ onWarning: ({ code }) => warnings.push(code) })
+    // Not by engine.open, which hides this warning.
+    const db = await connect(engine.url, { onWarning: ({ code }) => warnings.push(code) })
+    t.teardown(() => db.close())
     const [major, minor, patch] = (await db.value('select version()')).split('.').map(parseFloat)
     t.strictSame(warnings, major * 1e4 + minor * 100 + patch < 80_033 ? ['OUTDATED_SERVER'] : [])
     const body = [0.9818413111454625]

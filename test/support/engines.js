@@ -85,7 +85,7 @@ function engineFor(t, name, { drop, ...database }, pooled) {
     pooled,
     async open(options, target = url) {
       const { connect } = await import('sqlkeel')
-      const db = await connect(target, options)
+      const db = await connect(target, withoutServerWarning(options))
       connectors.push(db)
       return db
     },
@@ -94,6 +94,17 @@ function engineFor(t, name, { drop, ...database }, pooled) {
       relays.push(relay)
       return relay
     },
+  }
+}
+
+/** The suite runs on MySQL 8.0.31 on purpose, and that warning would spoil every count of others. */
+function withoutServerWarning(options) {
+  const onWarning = options?.onWarning
+  if (typeof onWarning !== 'function') return options
+  const isWanted = (warning) => warning.code !== 'OUTDATED_SERVER'
+  return {
+    ...options,
+    onWarning: (warning) => (isWanted(warning) ? onWarning(warning) : undefined),
   }
 }
 

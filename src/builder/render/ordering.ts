@@ -105,8 +105,12 @@ export function writeOrderTerm(w: Writer, given: OrderNode, rows?: Rows): string
 
 /** ` ORDER BY ...`, or nothing. */
 export function writeOrderBy(w: Writer, terms: readonly OrderNode[], rows?: Rows): string {
+  // Without NULLS FIRST an engine may sort every row by a column that is null in all of them.
+  const dropsNullColumns = rows !== undefined && w.mode === 'bound' && !w.can('nullsOrder')
   let sql = ''
   for (const term of terms) {
+    const isIdle = dropsNullColumns && term.by.kind === 'column' && isAlwaysNull(term.by, rows)
+    if (isIdle && term !== terms.at(-1)) continue
     sql += (sql === '' ? ' ORDER BY ' : ', ') + writeOrderTerm(w, term, rows)
   }
   return sql

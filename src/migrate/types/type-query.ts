@@ -112,11 +112,12 @@ async function describe(
     const pasted = tokensOf(sql, dialect.lexical).find(
       ({ kind, text }) => kind === 'word' && text.includes('\u00a0'),
     )
-    if (pasted)
+    if (pasted) {
       throw faultAt(
         lineOf(pasted.start),
         'This line has a no-break space. Put a plain space there.',
       )
+    }
     throw faultAt(line + (describer.lineOf?.(error, sent) ?? 1) - 1, error.message)
   }
 }
