@@ -23,7 +23,7 @@ const USAGE = `Usage: npm run bench -- [JOB|GROUP|all]... [options]
   --chart FILE      also draws an SVG
   --json FILE       also saves every run's figures
 
-With no job it runs the groups "speed" and "shop". MySQL's jobs need a MySQL, as the tests do.
+With no job it runs the group "speed". MySQL's jobs need a MySQL, as the tests do.
 SQLKEEL_BENCH_BASELINE may name the entry file of another build, to run beside this one.
 
 ${Object.entries(GROUPS)
@@ -97,7 +97,7 @@ if (stranger !== undefined) fail(`There is no contender "${stranger}".`)
 if (!Number.isInteger(runs) || runs < 1) fail('--runs takes a whole number from 1.')
 if (!(scale > 0 && scale < Infinity)) fail('--scale takes a number above 0.')
 
-const byDefault = ['speed', 'shop', ...(values.smoke ? ['compat', 'network', 'memory'] : [])]
+const byDefault = values.smoke ? ['speed', 'shop', 'compat', 'network', 'memory'] : ['speed']
 const chosen = new Set((positionals.length > 0 ? positionals : byDefault).flatMap(jobsNamed))
 const fixtures = new Map()
 const outcomes = []

@@ -4,7 +4,7 @@ import { clearTimeout, endOfTurn, now, setImmediate, setTimeout, settlesWithin }
 import type { PooledConnection, Work } from './pooled-connection.js'
 
 // Reads travel together only if they should take the server less than this in all.
-const BUDGET_MS = 2
+const BUDGET_MS = 4
 const MOST_READS = 32
 // A longer round trip cannot be told from a slow statement, so it counts as one.
 const LONGEST_ROUND_TRIP_MS = 5
@@ -27,7 +27,7 @@ export interface PoolAccess {
   readAgain<T>(work: Work<T>): Promise<T>
 }
 
-/** The server's time for one statement. It follows a rise at once, and a fall slowly. */
+/** The server's time for one statement. It is a moving average, so that one late reply does not end its sharing. */
 interface Cost {
   ms: number
 }
@@ -207,7 +207,7 @@ async function runTogether(connection: Connection, group: Group): Promise<readon
 }
 
 function note(cost: Cost, ms: number): void {
-  cost.ms = Math.max(ms, Math.min(cost.ms, BUDGET_MS * 4) * 0.875)
+  cost.ms = Math.min(cost.ms, BUDGET_MS * 4) * 0.875 + ms * 0.125
 }
 
 /** One failure may reach many callers, and each gets a stack of their own. */
