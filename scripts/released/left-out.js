@@ -33,6 +33,7 @@ const SCRIPT_IN_BYTES = {
 /** Each release's single tests, by the start of their name, with the reason. */
 export const LEFT_OUT_TESTS = {
   '53f794a': {
+    'pulled declarations compile under strict': 'compiles what the next test would have pulled',
     'pull declares a hard schema':
       'expects pull to leave out the triggers, routines and policies that it now declares',
     ...SCRIPT_IN_BYTES,
